@@ -1,0 +1,1 @@
+"""Comparisons and figures: results first, and plots drawn from results."""

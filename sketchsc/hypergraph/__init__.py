@@ -1,0 +1,1 @@
+"""A sketch or a hypergraph to labels."""

@@ -1,0 +1,1 @@
+"""Files to row sources, tracks and hypergraphs; labels to files."""
