@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sketchsc.feedback import InputError
 
@@ -65,3 +66,18 @@ class ArrayRows(RowSource):
 
     def _take(self, indices: np.ndarray) -> np.ndarray:
         return self.array[indices]
+
+
+def as_rows(points: ArrayLike) -> ArrayRows:
+    """Wrap an array, a DataFrame or nested lists of shape (n, features), refusing anything else."""
+    try:
+        array = np.asarray(points)
+        if array.dtype == object:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the points must be a dense table of numbers ({error})") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"the points must be real numbers, not {array.dtype}")
+    if array.ndim != 2 or 0 in array.shape:
+        raise InputError(f"the points must have shape (n, features), not {array.shape}")
+    return ArrayRows(array)
