@@ -5,31 +5,97 @@ import warnings
 import numpy as np
 import scipy.linalg
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator, lobpcg
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from sketchsc.feedback import warn
 from sketchsc.threads import serial_blas
 
 Matrix = np.ndarray | sparse.sparray | LinearOperator
 
-DENSE_LIMIT = 700
+DENSE_LIMIT = 500
+_SPARE_VECTORS = 2
+_BASIS_BLOCKS = 8  # Blocks in the Lanczos basis, which restarts from its best three when full.
+_MAX_PRODUCTS = 500
+_ANGLE = 1e-3  # Residual over eigengap bounds the angle to the true space (Davis and Kahan).
+_KMEANS_SAMPLE = 20_000
 
 
-def top_eigenvectors(matrix: Matrix, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the largest eigenvalues (count,), descending, and their vectors (n, count)."""
+def top_eigenvectors(
+    matrix: Matrix, count: int, seed: int, *, tolerance: float = 1e-6, by_magnitude: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the largest eigenvalues (count,), descending, and their vectors (n, count).
+
+    The (n, n) matrix is symmetric. Iteration ends when each residual is a thousandth of the gap
+    to the next eigenvalue, or `tolerance` times the matrix's norm.
+    """
     n = matrix.shape[0]
+    too_small = n <= (_BASIS_BLOCKS + 1) * (count + _SPARE_VECTORS)
     with serial_blas():
-        if n <= max(DENSE_LIMIT, 10 * count):
-            dense = matrix if isinstance(matrix, np.ndarray) else matrix @ np.eye(n)
-            values, vectors = scipy.linalg.eigh(dense, subset_by_index=(n - count, n - 1))
-        else:
-            start = np.random.default_rng(seed).standard_normal((n, count + 4))
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)
-                values, vectors = lobpcg(matrix, start, tol=1e-4, maxiter=100)
-    order = np.argsort(-values)[:count]
+        if not too_small and (n > DENSE_LIMIT or isinstance(matrix, LinearOperator)):
+            return _block_lanczos(matrix, count, seed, tolerance, by_magnitude)
+        dense = matrix if isinstance(matrix, np.ndarray) else matrix @ np.eye(n)
+        subset = None if by_magnitude else (n - count, n - 1)
+        values, vectors = scipy.linalg.eigh(dense, subset_by_index=subset)
+        if len(values) < count:  # LAPACK can return too few when the subset cuts through a tie.
+            values, vectors = np.linalg.eigh(dense)
+    order = np.argsort(-(np.abs(values) if by_magnitude else values), kind="stable")[:count]
     return values[order], vectors[:, order]
+
+
+def _block_lanczos(
+    matrix: Matrix, count: int, seed: int, tolerance: float, by_magnitude: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run block Lanczos with thick restarts.
+
+    One vector at a time, as in ARPACK, misses the repeated eigenvalues of well-separated
+    clusters. SciPy's LOBPCG waits for the spare vectors too, which lie in the noise.
+    """
+    n, width = matrix.shape[0], count + _SPARE_VECTORS
+    rng = np.random.default_rng(seed)
+    # A float64 block would make NumPy convert a float32 matrix at every product.
+    dtype = np.float32 if matrix.dtype == np.float32 else np.float64
+    tolerance = max(tolerance, 30 * float(np.finfo(dtype).eps))
+    basis = np.empty((_BASIS_BLOCKS * width, n))  # One vector a row.
+    projected = np.zeros((len(basis), len(basis)))
+    block, size = np.zeros((width, n)), 0
+    for _ in range(_MAX_PRODUCTS):
+        start, size = size, size + width
+        basis[start:size] = _orthonormal(block, basis[:start], rng)
+        image = np.asarray(matrix @ np.ascontiguousarray(basis[start:size].T, dtype)).T
+        projected[start:size, :size] = overlap = image @ basis[:size].T
+        block = image - overlap @ basis[:size]
+
+        values, ritz = np.linalg.eigh(projected[:size, :size])
+        merit = np.abs(values) if by_magnitude else values
+        order = np.argsort(-merit, kind="stable")
+        wanted = ritz[:, order[:count]]
+        last = wanted[start:]  # Only the newest block's image leaves the basis.
+        residual = np.sqrt(np.abs(np.sum(last * (block @ block.T @ last), axis=0)).max())
+        gap, norm = merit[order[count - 1]] - merit[order[count]], np.abs(values).max()
+        if residual <= max(_ANGLE * gap, tolerance * norm):
+            return values[order[:count]], basis[:size].T @ wanted
+        if size == len(basis):
+            size = 3 * width
+            basis[:size] = ritz[:, order[:size]].T @ basis
+            projected[:size, :size] = np.diag(values[order[:size]])
+
+    if residual > _ANGLE * norm:
+        warn("the eigenvectors did not converge, so the clusters may be poor; try another k")
+    values, ritz = np.linalg.eigh(projected[:size, :size])
+    order = np.argsort(-(np.abs(values) if by_magnitude else values), kind="stable")[:count]
+    return values[order], basis[:size].T @ ritz[:, order]
+
+
+def _orthonormal(block: np.ndarray, basis: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Make rows orthonormal to each other and the basis. Random rows replace dependent ones."""
+    squares, axes = np.linalg.eigh(block @ block.T)
+    lost = squares <= 1e-14 * squares[-1]
+    block = (axes / np.sqrt(np.where(lost, 1, squares))).T @ block
+    block[lost] = rng.standard_normal((lost.sum(), block.shape[1]))
+    block -= (block @ basis.T) @ basis
+    return np.linalg.inv(np.linalg.cholesky(block @ block.T)) @ block
 
 
 def normalized(affinity: Matrix) -> Matrix:
@@ -51,10 +117,18 @@ def unit_rows(rows: np.ndarray) -> np.ndarray:
 
 
 def kmeans(rows: np.ndarray, k: int, seed: int, restarts: int = 10) -> np.ndarray:
-    """Cluster the rows of an (n, c) array. Returns labels (n,)."""
+    """Cluster the rows of an (n, c) array. Returns labels (n,).
+
+    With many rows the restarts run on a sample, and only the best one sees them all.
+    """
+    model = KMeans(k, n_init=restarts, random_state=seed % 2**32)
+    sample_size = max(_KMEANS_SAMPLE, 100 * k)
     with serial_blas(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # Callers report missing clusters.
-        return KMeans(k, n_init=restarts, random_state=seed % 2**32).fit_predict(rows)
+        if len(rows) > sample_size:
+            sample = np.random.default_rng(seed).choice(len(rows), sample_size, replace=False)
+            model.set_params(init=model.fit(rows[sample]).cluster_centers_, n_init=1, max_iter=10)
+        return model.fit_predict(rows)
 
 
 def spectral_clustering(affinity: Matrix, k: int, seed: int) -> np.ndarray:
