@@ -1,0 +1,68 @@
+"""Nearest subspace neighbours, then spectral clustering (Park et al., 2014)."""
+
+import numpy as np
+from scipy import sparse
+
+from sketchsc.baselines.base import (
+    DEFAULT_DIM,
+    Baseline,
+    Problem,
+    setting,
+    without_spare_features,
+)
+from sketchsc.baselines.links import new_directions, symmetric_affinity
+from sketchsc.checks import Seed
+from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
+
+TOLERANCE = 1e-4
+TRACK_DIM = 5
+_BLOCK = 64
+
+
+class NSN(Baseline):
+    """Grow a subspace greedily from each point, link the points in it, and cluster the graph.
+
+    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+
+    Parameters
+    ----------
+    n_clusters : int
+    subspace_dim : int, optional
+        Both the dimension that a subspace grows to and the number of neighbours, k_max = K.
+        By default 3 for points and 5 for tracks.
+    random_state : int, Generator or None
+    """
+
+    def __init__(
+        self, n_clusters: int = 2, *, subspace_dim: int | None = None, random_state: Seed = None
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.subspace_dim = subspace_dim
+        self.random_state = random_state
+
+    def _cluster(self, problem: Problem) -> np.ndarray:
+        default = TRACK_DIM if problem.from_tracks else DEFAULT_DIM
+        dim = setting(self.subspace_dim, "the subspace dimension", default)
+        units = without_spare_features(unit_rows(problem.points))
+        affinity = subspace_affinity(units, min(dim, len(units) - 1, units.shape[1]))
+        return spectral_clustering(affinity, problem.k, problem.seed)
+
+
+def subspace_affinity(units: np.ndarray, dim: int) -> sparse.csr_array:
+    """Return the symmetrised (n, n) links from each unit point to its subspace's neighbours."""
+    dictionary = units.astype(np.float32)
+
+    def link_rows(start: int, stop: int) -> sparse.csr_array:
+        rows, newest = np.arange(stop - start), np.arange(start, stop)
+        bases = np.zeros((len(rows), dim, units.shape[1]))
+        projections = np.zeros((len(rows), len(units)), np.float32)
+        for step in range(dim):
+            projections[rows, newest] = -np.inf  # Marks a member, and keeps it from being chosen.
+            bases[:, step] = new_directions(bases[:, :step], units[newest], TOLERANCE)
+            products = bases[:, step].astype(np.float32) @ dictionary.T
+            projections += np.square(products, out=products)
+            newest = projections.argmax(axis=1)
+        projections[rows, newest] = -np.inf
+        return sparse.csr_array((projections < 0) | (projections > 1 - TOLERANCE))
+
+    return symmetric_affinity(link_rows, len(units), _BLOCK, "NSN")

@@ -1,0 +1,77 @@
+"""Sparse subspace clustering by orthogonal matching pursuit (Dyer et al., 2013)."""
+
+import numpy as np
+from scipy import sparse
+
+from sketchsc.baselines.base import (
+    DEFAULT_DIM,
+    Baseline,
+    Problem,
+    setting,
+    without_spare_features,
+)
+from sketchsc.baselines.links import (
+    most_correlated,
+    new_directions,
+    sparse_rows,
+    symmetric_affinity,
+)
+from sketchsc.checks import Seed
+from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
+
+TOLERANCE = 1e-4
+TRACK_ATOMS = 9
+_BLOCK = 256
+
+
+class SSCOMP(Baseline):
+    """Write each point as a greedy combination of a few others, and cluster by the coefficients.
+
+    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+
+    Parameters
+    ----------
+    n_clusters : int
+    subspace_dim : int, optional
+        The most points in a combination. By default 3 for points and 9 for tracks.
+    random_state : int, Generator or None
+    """
+
+    def __init__(
+        self, n_clusters: int = 2, *, subspace_dim: int | None = None, random_state: Seed = None
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.subspace_dim = subspace_dim
+        self.random_state = random_state
+
+    def _cluster(self, problem: Problem) -> np.ndarray:
+        default = TRACK_ATOMS if problem.from_tracks else DEFAULT_DIM
+        n_atoms = setting(self.subspace_dim, "the subspace dimension", default)
+        units = without_spare_features(unit_rows(problem.points))
+        affinity = pursuit_affinity(units, min(n_atoms, len(units) - 1, units.shape[1]))
+        return spectral_clustering(affinity, problem.k, problem.seed)
+
+
+def pursuit_affinity(units: np.ndarray, n_atoms: int) -> sparse.csr_array:
+    """Return |C| + |C|ᵀ (n, n) for the pursuit of each unit point (n, features) by the others."""
+    dictionary = units.astype(np.float32)
+
+    def link_rows(start: int, stop: int) -> sparse.csr_array:
+        targets = units[start:stop]
+        residuals = targets.copy()
+        chosen = np.zeros((len(targets), n_atoms), np.int32)
+        bases = np.zeros((len(targets), n_atoms, units.shape[1]))
+        for step in range(n_atoms):
+            best, _ = most_correlated(residuals.astype(np.float32), dictionary, start, 1)
+            chosen[:, step] = best[:, 0]
+            unfinished = np.linalg.norm(residuals, axis=1, keepdims=True) > TOLERANCE
+            direction = unfinished * new_directions(bases[:, :step], units[best[:, 0]], 1e-7)
+            residuals -= direction * np.einsum("bf,bf->b", direction, residuals)[:, None]
+            bases[:, step] = direction
+        # Least squares in each point's own basis. An unused step gets the coefficient 0.
+        unused = ~bases.any(axis=2)
+        triangles = bases @ units[chosen].mT + unused[:, :, None] * np.eye(n_atoms)
+        coefficients = np.linalg.solve(triangles, bases @ targets[:, :, None])
+        return sparse_rows(chosen, coefficients, len(units))
+
+    return symmetric_affinity(link_rows, len(units), _BLOCK, "SSC-OMP")

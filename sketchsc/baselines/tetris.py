@@ -1,0 +1,59 @@
+"""Tensor trace maximisation, once (TTM) or iterated (Tetris); Ghoshdastidar and Dukkipati, 2017."""
+
+import numpy as np
+from scipy import sparse
+
+from sketchsc.baselines.links import sparse_rows
+from sketchsc.baselines.multiway import Embedding, Multiway
+from sketchsc.hypergraph.spectral import top_eigenvectors, unit_rows
+
+
+class Tetris(Multiway):
+    """Repeat `TTM`, drawing subsets inside the current clusters and searching the scale.
+
+    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+
+    Parameters
+    ----------
+    n_clusters : int
+    subspace_dim : int, optional
+        m, the dimension of the flats; 3 by default.
+    random_state : int, Generator or None
+    """
+
+    def _embedding(self, k: int, seed: int) -> Embedding:
+        return lambda weights, subsets: pairwise_embedding(weights, subsets, k, seed)
+
+
+class TTM(Tetris):
+    """Add the weights of sampled tuples into a pairwise matrix, and cluster its singular vectors.
+
+    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+
+    Parameters
+    ----------
+    n_clusters : int
+    subspace_dim : int, optional
+        m, the dimension of the flats; 3 by default.
+    random_state : int, Generator or None
+    """
+
+    _iterative = False
+
+
+def pairwise_embedding(weights: np.ndarray, subsets: np.ndarray, k: int, seed: int) -> np.ndarray:
+    """Return the top k left singular vectors (n, k) of the row-normalised pairwise matrix.
+
+    That matrix is W = AS, for weights A (n, c) and the subsets' incidence S (c, n). It is never
+    formed, and only the columns of sampled points enter the eigenproblem.
+    """
+    weights /= weights.sum(axis=1, keepdims=True)
+    incidence = sparse_rows(subsets, np.ones(subsets.shape), len(weights))
+    factor = _overlap_factor(incidence)
+    _, right = top_eigenvectors(factor.T @ (weights.T @ weights) @ factor, k, seed)
+    return unit_rows((weights @ (factor @ right)).T).T
+
+
+def _overlap_factor(incidence: sparse.csr_array) -> np.ndarray:
+    overlaps = (incidence @ incidence.T).toarray()
+    return np.linalg.cholesky(overlaps + 1e-9 * np.eye(len(overlaps)))

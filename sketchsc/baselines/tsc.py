@@ -1,0 +1,47 @@
+"""Thresholding-based subspace clustering (Heckel and Bölcskei, 2015)."""
+
+import numpy as np
+from scipy import sparse
+
+from sketchsc.baselines.base import Baseline, Problem
+from sketchsc.baselines.links import most_correlated, sparse_rows, symmetric_affinity
+from sketchsc.checks import Seed, check_integer
+from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
+
+_BLOCK = 256
+
+
+class TSC(Baseline):
+    """Link each point to those at the smallest angles from it, and cluster the graph.
+
+    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+
+    Parameters
+    ----------
+    n_clusters : int
+    n_neighbors : int
+        q, the links from each point.
+    random_state : int, Generator or None
+    """
+
+    def __init__(
+        self, n_clusters: int = 2, *, n_neighbors: int = 10, random_state: Seed = None
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_neighbors = n_neighbors
+        self.random_state = random_state
+
+    def _cluster(self, problem: Problem) -> np.ndarray:
+        q = min(check_integer(self.n_neighbors, "n_neighbors", 1), len(problem.points) - 1)
+        return spectral_clustering(angle_affinity(problem.points, q), problem.k, problem.seed)
+
+
+def angle_affinity(points: np.ndarray, q: int) -> sparse.csr_array:
+    """Return the symmetrised (n, n) weights exp(-2 angle) of each point's q nearest lines."""
+    units = unit_rows(points).astype(np.float32)
+
+    def link_rows(start: int, stop: int) -> sparse.csr_array:
+        neighbors, cosines = most_correlated(units[start:stop], units, start, q)
+        return sparse_rows(neighbors, np.exp(-2 * np.arccos(np.minimum(cosines, 1))), len(units))
+
+    return symmetric_affinity(link_rows, len(units), _BLOCK, "TSC")
