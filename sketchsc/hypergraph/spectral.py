@@ -1,6 +1,7 @@
 """The spectral routine that every method shares."""
 
 import warnings
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sketchsc.feedback import warn
 from sketchsc.threads import serial_blas
 
-Matrix = np.ndarray | sparse.sparray | LinearOperator
+Matrix: TypeAlias = np.ndarray | sparse.sparray | LinearOperator
 
 DENSE_LIMIT = 500
 _SPARE_VECTORS = 2

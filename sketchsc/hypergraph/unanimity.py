@@ -1,0 +1,97 @@
+"""Scores from the edges whose other nodes all lie in one cluster, as in the paper."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces
+from sketchsc.hypergraph.protocols import Absent, EdgeBlock
+from sketchsc.hypergraph.survey import Survey
+from sketchsc.jit import kernel
+from sketchsc.threads import thread_map
+
+
+def unanimous_votes(
+    blocks: Blocks, memberships: np.ndarray
+) -> Iterator[tuple[EdgeBlock, np.ndarray]]:
+    """Yield pieces, each with the chance (incidences, k) that the other nodes are all in j."""
+
+    def vote(piece: EdgeBlock) -> tuple[EdgeBlock, np.ndarray]:
+        return piece, _products_of_others(piece.offsets, piece.nodes, memberships)
+
+    return thread_map(vote, pieces(blocks(), memberships.shape[1]))
+
+
+def observed_sums(blocks: Blocks, memberships: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weight (n, k) and the number (n, k) of a node's unanimous edges into j."""
+    sums, counts = np.zeros(memberships.shape), np.zeros(memberships.shape)
+    for (offsets, nodes, weights), votes in unanimous_votes(blocks, memberships):
+        add_to_nodes(offsets, nodes, weights, votes, sums)
+        add_to_nodes(offsets, nodes, np.ones(len(weights)), votes, counts)
+    return sums, counts
+
+
+class UnanimityScores:
+    """Turns memberships (n, k) into log-likelihoods (n, k), in one pass over the edges.
+
+    The model is the paper's: homogeneous edges have mean weight p, and the others q, which may be
+    the larger. An edge into cluster j speaks for j if its weight is nearer p than q. That is the
+    least-squares rule, and in the censored model it counts contradicted observations.
+    """
+
+    def __init__(self, blocks: Blocks, facts: Survey, absent: Absent) -> None:
+        self.blocks, self.facts, self.absent = blocks, facts, absent
+
+    def __call__(self, memberships: np.ndarray) -> np.ndarray:
+        unit = self.facts.typical_weight
+        weight = self.facts.degrees.sum() / unit
+        if self.absent == "unobserved":
+            sums, counts = observed_sums(self.blocks, memberships)
+            sizes = np.arange(len(self.facts.size_counts))
+            count = sizes[2:] @ self.facts.size_counts[2:]
+            variance = weight / count * (1 - weight / count)  # The mean square is mean × unit.
+        else:
+            sums, counts = self._sums_against_chance(memberships)
+            count, variance = weight, 1
+        sums /= unit
+        inside_weight, inside_count = np.vdot(sums, memberships), np.vdot(counts, memberships)
+        if not 0 < inside_count < count * (1 - 1e-9) or variance < 1e-12:
+            return np.zeros(memberships.shape)  # There are no two kinds of edge to compare.
+        p, q = inside_weight / inside_count, (weight - inside_weight) / (count - inside_count)
+        return (p - q) / variance * (sums - counts * (p + q) / 2)
+
+    def _sums_against_chance(self, memberships: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return unanimous weight (n, k), and what chance would give (n, k), in typical weights."""
+        shares = self.facts.degrees @ memberships / self.facts.degrees.sum()
+        sums, expected = np.zeros(memberships.shape), np.zeros(memberships.shape)
+        for piece, votes in unanimous_votes(self.blocks, memberships):
+            add_to_nodes(*piece, votes, sums)
+            sizes = np.diff(piece.offsets)
+            distinct, index = np.unique(sizes, return_inverse=True)
+            others = np.maximum(distinct[:, None] - 1, 0)
+            chances = shares**others * (others > 0)
+            add_to_nodes(*piece, chances[np.repeat(index, sizes)], expected)
+        return sums, expected / self.facts.typical_weight
+
+
+@kernel
+def _products_of_others(
+    offsets: np.ndarray, nodes: np.ndarray, memberships: np.ndarray
+) -> np.ndarray:
+    k = memberships.shape[1]
+    products, running = np.zeros((len(nodes), k)), np.empty(k)
+    for edge in range(len(offsets) - 1):
+        start, stop = offsets[edge], offsets[edge + 1]
+        if stop - start < 2:
+            continue
+        running[:] = 1
+        for place in range(start, stop):
+            for j in range(k):
+                products[place, j] = running[j]
+                running[j] *= memberships[nodes[place], j]
+        running[:] = 1
+        for place in range(stop - 1, start - 1, -1):
+            for j in range(k):
+                products[place, j] *= running[j]
+                running[j] *= memberships[nodes[place], j]
+    return products
