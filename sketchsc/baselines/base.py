@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import validate_data
 
 from sketchsc.checks import Seed, as_seed, check_integer, check_n_clusters, require_memory
-from sketchsc.feedback import InputError
+from sketchsc.feedback import InputError, warn
 from sketchsc.hypergraph.spectral import in_order_of_appearance
 from sketchsc.io.rows import ArrayRows
 from sketchsc.threads import serial_blas
@@ -54,6 +54,8 @@ class Baseline(ClusterMixin, BaseEstimator, ABC):
             with serial_blas():
                 labels = self._cluster(Problem(points, k, seed, from_tracks=data.ndim == 3))
         self.labels_ = in_order_of_appearance(labels)
+        if (found := self.labels_.max() + 1) < k:
+            warn(f"{name} found only {found} of the {k} clusters")
         return self
 
     def _require_memory(self, n_bytes: float) -> None:
@@ -109,4 +111,6 @@ def flat_dimension(subspace_dim: int | None, n_features: int) -> int:
 
 def without_spare_features(points: np.ndarray) -> np.ndarray:
     """Rotate points (n, features) into at most n coordinates, keeping their inner products."""
-    return points if points.shape[1] <= len(points) else np.linalg.qr(points.T, mode="r").T
+    if points.shape[1] <= len(points):
+        return points
+    return np.transpose(np.linalg.qr(points.T, "r"))

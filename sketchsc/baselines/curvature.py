@@ -1,5 +1,7 @@
 """Squared polar curvatures of sampled subsets, each joined with every other point."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sketchsc.jit import kernel
@@ -9,6 +11,16 @@ _BLOCK = 128
 _COINCIDENT = 1e-14  # A squared distance that rounding cannot tell from 0, for points near unit.
 
 
+class _Geometry(NamedTuple):
+    """What depends on the c subsets alone. Lengths, volumes and sines are all squared."""
+
+    whiten: np.ndarray  # (m, m, c): products with the sides to orthonormal coordinates on the flat
+    side_squares: np.ndarray  # (m + 1, c): from the first corner to each corner
+    corner_sines: np.ndarray  # (m + 1, c): the polar sine at each corner
+    mean_sides: np.ndarray  # (c,): the side of a cube of the same volume
+    diameters: np.ndarray  # (c,)
+
+
 def polar_curvatures(points: np.ndarray, subsets: np.ndarray) -> np.ndarray:
     """Return the squared polar curvature (n, c) of each point with each subset (c, m + 1).
 
@@ -16,24 +28,7 @@ def polar_curvatures(points: np.ndarray, subsets: np.ndarray) -> np.ndarray:
     in the subset gets infinity. The points (n, features) should be centred and of moderate size.
     """
     corners = points[subsets]
-    sides = corners[:, 1:] - corners[:, :1]
-    # `whiten` turns inner products with a subset's sides into orthonormal coordinates on its flat.
-    squares, vectors = np.linalg.eigh(sides @ sides.mT)
-    squares = np.maximum(squares, _COINCIDENT)
-    whiten = (vectors / np.sqrt(squares)[:, None]).transpose(2, 1, 0).copy()
-    gaps = np.stack(
-        [((corners - corners[:, [v]]) ** 2).sum(axis=2).T for v in range(sides.shape[1] + 1)]
-    )
-    diameters = gaps.max(axis=(0, 1))
-    side_squares = gaps[0].copy()
-    gaps = np.maximum(gaps, _COINCIDENT)
-    gaps[np.diag_indices(len(gaps))] = 1
-    # Ratios to the product of the sides, taken through logarithms, cannot underflow at large m.
-    log_volumes = np.log(squares).sum(axis=1)
-    corner_sines = np.exp(log_volumes - np.log(gaps).sum(axis=1))
-    mean_sides = np.exp(log_volumes / sides.shape[1])
-    geometry = (whiten, side_squares, corner_sines, mean_sides, diameters)
-
+    geometry = _geometry(corners)
     columns = corners.transpose(2, 1, 0).reshape(points.shape[1], -1)
     column_squares = (columns**2).sum(axis=0)
     table = np.empty((len(points), len(subsets)))
@@ -47,12 +42,32 @@ def polar_curvatures(points: np.ndarray, subsets: np.ndarray) -> np.ndarray:
     return table
 
 
+def _geometry(corners: np.ndarray) -> _Geometry:
+    size = corners.shape[1]
+    sides = corners[:, 1:] - corners[:, :1]
+    squares, vectors = np.linalg.eigh(sides @ sides.mT)
+    squares = np.maximum(squares, _COINCIDENT)
+    gaps = np.array(
+        [((corners - corners[:, [v]]) ** 2).sum(axis=2).T for v in range(size)], order="C"
+    )
+    # Logarithms keep the products of many short sides from underflowing.
+    log_volumes = np.log(squares).sum(axis=1)
+    log_gaps = np.log(np.maximum(gaps, _COINCIDENT)) * (1 - np.eye(size))[:, :, None]
+    return _Geometry(
+        whiten=(vectors / np.sqrt(squares)[:, None]).T.copy(),
+        side_squares=gaps[0],
+        corner_sines=np.exp(log_volumes - log_gaps.sum(axis=1)),
+        mean_sides=np.exp(log_volumes / (size - 1)),
+        diameters=gaps.max(axis=(0, 1)),
+    )
+
+
 @kernel
 def _fill(
     products: np.ndarray,
     row_squares: np.ndarray,
     column_squares: np.ndarray,
-    geometry: tuple[np.ndarray, ...],
+    geometry: _Geometry,
     table: np.ndarray,
 ) -> None:
     """Work from inner products with the corners. The subset is innermost, so loops vectorise.

@@ -22,7 +22,7 @@ def symmetric_affinity(
     """Return |C| + |C|ᵀ (n, n), where ``link_rows(start, stop)`` gives those rows of C."""
     bounds = spans(n, step)
     results = thread_map(lambda span: link_rows(*span), bounds)
-    blocks = []
+    blocks: list[sparse.csr_array] = []
     for block in progress(results, method, len(bounds)):
         if not blocks:  # The first block shows how dense the whole will be.
             require_memory(BYTES_PER_LINK * block.nnz * n / block.shape[0], method, TOO_LARGE)

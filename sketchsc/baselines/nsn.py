@@ -16,6 +16,7 @@ from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
 
 TOLERANCE = 1e-4
 TRACK_DIM = 5
+SPARE_NEIGHBORS = 7
 _BLOCK = 64
 
 
@@ -28,27 +29,37 @@ class NSN(Baseline):
     ----------
     n_clusters : int
     subspace_dim : int, optional
-        Both the dimension that a subspace grows to and the number of neighbours, k_max = K.
-        By default 3 for points and 5 for tracks.
+        k_max, the dimension that a subspace grows to. By default 3 for points and 5 for tracks.
+    n_neighbors : int, optional
+        K, the links from each point. By default k_max for tracks, and for points
+        k_max + 7, as fewer let the graph of one subspace fall apart.
     random_state : int, Generator or None
     """
 
     def __init__(
-        self, n_clusters: int = 2, *, subspace_dim: int | None = None, random_state: Seed = None
+        self,
+        n_clusters: int = 2,
+        *,
+        subspace_dim: int | None = None,
+        n_neighbors: int | None = None,
+        random_state: Seed = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.subspace_dim = subspace_dim
+        self.n_neighbors = n_neighbors
         self.random_state = random_state
 
     def _cluster(self, problem: Problem) -> np.ndarray:
         default = TRACK_DIM if problem.from_tracks else DEFAULT_DIM
         dim = setting(self.subspace_dim, "the subspace dimension", default)
         units = without_spare_features(unit_rows(problem.points))
-        affinity = subspace_affinity(units, min(dim, len(units) - 1, units.shape[1]))
+        spare = 0 if problem.from_tracks else SPARE_NEIGHBORS
+        count = min(setting(self.n_neighbors, "n_neighbors", dim + spare), len(units) - 1)
+        affinity = subspace_affinity(units, min(dim, count, units.shape[1]), count)
         return spectral_clustering(affinity, problem.k, problem.seed)
 
 
-def subspace_affinity(units: np.ndarray, dim: int) -> sparse.csr_array:
+def subspace_affinity(units: np.ndarray, dim: int, n_neighbors: int) -> sparse.csr_array:
     """Return the symmetrised (n, n) links from each unit point to its subspace's neighbours."""
     dictionary = units.astype(np.float32)
 
@@ -56,11 +67,12 @@ def subspace_affinity(units: np.ndarray, dim: int) -> sparse.csr_array:
         rows, newest = np.arange(stop - start), np.arange(start, stop)
         bases = np.zeros((len(rows), dim, units.shape[1]))
         projections = np.zeros((len(rows), len(units)), np.float32)
-        for step in range(dim):
+        for step in range(n_neighbors):
             projections[rows, newest] = -np.inf  # Marks a member, and keeps it from being chosen.
-            bases[:, step] = new_directions(bases[:, :step], units[newest], TOLERANCE)
-            products = bases[:, step].astype(np.float32) @ dictionary.T
-            projections += np.square(products, out=products)
+            if step < dim:
+                bases[:, step] = new_directions(bases[:, :step], units[newest], TOLERANCE)
+                products = bases[:, step].astype(np.float32) @ dictionary.T
+                projections += np.square(products, out=products)
             newest = projections.argmax(axis=1)
         projections[rows, newest] = -np.inf
         return sparse.csr_array((projections < 0) | (projections > 1 - TOLERANCE))

@@ -47,31 +47,33 @@ class SSCOMP(Baseline):
     def _cluster(self, problem: Problem) -> np.ndarray:
         default = TRACK_ATOMS if problem.from_tracks else DEFAULT_DIM
         n_atoms = setting(self.subspace_dim, "the subspace dimension", default)
-        units = without_spare_features(unit_rows(problem.points))
-        affinity = pursuit_affinity(units, min(n_atoms, len(units) - 1, units.shape[1]))
+        # The published run on tracks keeps their lengths, and is far better for it.
+        points = problem.points if problem.from_tracks else unit_rows(problem.points)
+        points = without_spare_features(points)
+        affinity = pursuit_affinity(points, min(n_atoms, len(points) - 1, points.shape[1]))
         return spectral_clustering(affinity, problem.k, problem.seed)
 
 
-def pursuit_affinity(units: np.ndarray, n_atoms: int) -> sparse.csr_array:
-    """Return |C| + |C|ᵀ (n, n) for the pursuit of each unit point (n, features) by the others."""
-    dictionary = units.astype(np.float32)
+def pursuit_affinity(points: np.ndarray, n_atoms: int) -> sparse.csr_array:
+    """Return |C| + |C|ᵀ (n, n) for the pursuit of each point (n, features) by the others."""
+    dictionary = points.astype(np.float32)
 
     def link_rows(start: int, stop: int) -> sparse.csr_array:
-        targets = units[start:stop]
+        targets = points[start:stop]
         residuals = targets.copy()
         chosen = np.zeros((len(targets), n_atoms), np.int32)
-        bases = np.zeros((len(targets), n_atoms, units.shape[1]))
+        bases = np.zeros((len(targets), n_atoms, points.shape[1]))
         for step in range(n_atoms):
             best, _ = most_correlated(residuals.astype(np.float32), dictionary, start, 1)
             chosen[:, step] = best[:, 0]
             unfinished = np.linalg.norm(residuals, axis=1, keepdims=True) > TOLERANCE
-            direction = unfinished * new_directions(bases[:, :step], units[best[:, 0]], 1e-7)
+            direction = unfinished * new_directions(bases[:, :step], points[best[:, 0]], 1e-7)
             residuals -= direction * np.einsum("bf,bf->b", direction, residuals)[:, None]
             bases[:, step] = direction
         # Least squares in each point's own basis. An unused step gets the coefficient 0.
-        unused = ~bases.any(axis=2)
-        triangles = bases @ units[chosen].mT + unused[:, :, None] * np.eye(n_atoms)
+        unused = ~bases.any(axis=2, keepdims=True)
+        triangles = bases @ points[chosen].mT + unused * np.eye(n_atoms)
         coefficients = np.linalg.solve(triangles, bases @ targets[:, :, None])
-        return sparse_rows(chosen, coefficients, len(units))
+        return sparse_rows(chosen, coefficients, len(points))
 
-    return symmetric_affinity(link_rows, len(units), _BLOCK, "SSC-OMP")
+    return symmetric_affinity(link_rows, len(points), _BLOCK, "SSC-OMP")

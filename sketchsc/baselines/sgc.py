@@ -6,7 +6,7 @@ from sketchsc.baselines.multiway import Embedding, Multiway, left_singular_vecto
 from sketchsc.baselines.scc import degree_normalized
 from sketchsc.jit import kernel
 
-STEP = 0.001
+STEP = 0.05  # For unit columns, so that no rotation passes 0.05 radians.
 
 
 class SGC(Multiway):
@@ -58,9 +58,7 @@ def rotate_toward(basis: np.ndarray, columns: np.ndarray, step: float) -> None:
         near, far = np.sqrt((along**2).sum()), np.sqrt(outside)
         if near == 0 or far == 0:
             continue
-        angle = 2 * step * near * far
-        if step < 0:
-            angle = -2 * step * near * far / (near**2 + far**2)
+        angle = 2 * step * near * far / (near**2 + far**2)
         toward, back = np.sin(angle) / far, (np.cos(angle) - 1) / near
         for a in range(k):
             share = along[a] / near

@@ -14,7 +14,6 @@ from sketchsc.threads import spans
 TOLERANCE = 2e-4
 MAX_ROUNDS = 200
 _BLOCK = 96
-_RUN = 32
 
 
 class SSC(Baseline):
@@ -140,21 +139,18 @@ def _shrink(step: np.ndarray, first: int, threshold: float, C: np.ndarray, U: np
 
 @kernel
 def _sparse_product(C: np.ndarray, atoms: np.ndarray, out: np.ndarray) -> None:
-    """Set out = C @ atoms, skipping the runs of zeros that make up most of C."""
-    out[:] = 0
+    """Set out = C @ atoms, where C is mostly zeros."""
+    used = np.empty(C.shape[1] + 1, np.uint32)
     for i in range(len(C)):
-        total = out[i]
-        for start in range(0, C.shape[1], _RUN):
-            run = C[i, start : start + _RUN]
-            used = False
-            for j in range(len(run)):
-                used |= run[j] != 0
-            if used:
-                for j in range(len(run)):
-                    if run[j] != 0:
-                        value, atom = run[j], atoms[start + j]
-                        for f in range(len(total)):
-                            total[f] += value * atom[f]
+        count = np.uint64(0)
+        for j in range(C.shape[1]):  # Lists the nonzeros without a branch to mispredict.
+            used[count] = j
+            count += np.uint64(C[i, j] != 0)
+        out[i] = 0
+        for atom in used[:count]:
+            value = C[i, atom]
+            for f in range(out.shape[1]):
+                out[i, f] += value * atoms[atom, f]
 
 
 def strongest_share(coefficients: np.ndarray, rho: float) -> sparse.csr_array:

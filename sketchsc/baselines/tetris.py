@@ -1,7 +1,6 @@
 """Tensor trace maximisation, once (TTM) or iterated (Tetris); Ghoshdastidar and Dukkipati, 2017."""
 
 import numpy as np
-from scipy import sparse
 
 from sketchsc.baselines.links import sparse_rows
 from sketchsc.baselines.multiway import Embedding, Multiway
@@ -45,15 +44,11 @@ def pairwise_embedding(weights: np.ndarray, subsets: np.ndarray, k: int, seed: i
     """Return the top k left singular vectors (n, k) of the row-normalised pairwise matrix.
 
     That matrix is W = AS, for weights A (n, c) and the subsets' incidence S (c, n). It is never
-    formed, and only the columns of sampled points enter the eigenproblem.
+    formed: with SSᵀ = LLᵀ, the (n, c) matrix AL has the same left singular vectors.
     """
     weights /= weights.sum(axis=1, keepdims=True)
     incidence = sparse_rows(subsets, np.ones(subsets.shape), len(weights))
-    factor = _overlap_factor(incidence)
+    overlaps = (incidence @ incidence.T).toarray()
+    factor = np.linalg.cholesky(overlaps + 1e-9 * np.eye(len(overlaps)))  # Subsets may repeat.
     _, right = top_eigenvectors(factor.T @ (weights.T @ weights) @ factor, k, seed)
     return unit_rows((weights @ (factor @ right)).T).T
-
-
-def _overlap_factor(incidence: sparse.csr_array) -> np.ndarray:
-    overlaps = (incidence @ incidence.T).toarray()
-    return np.linalg.cholesky(overlaps + 1e-9 * np.eye(len(overlaps)))
