@@ -1,0 +1,167 @@
+"""Row sources over raw bytes, and sources made of other sources."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from sketchsc.feedback import InputError
+from sketchsc.io.rows import RowSource, working_dtype
+from sketchsc.io.spool import Spool
+from sketchsc.threads import spans
+
+PIECE_BYTES = 8 * 2**20  # The most that a reader holds besides what it was asked for.
+_SKIP_BYTES = 16 * 2**10  # Reading through a gap of this size costs about as much as a seek.
+
+
+def rows_per_piece(features: int) -> int:
+    """Return how many rows of doubles make one piece."""
+    return max(1, PIECE_BYTES // (8 * features))
+
+
+def column_pieces(source: RowSource, column: int) -> Iterator[np.ndarray]:
+    """Yield one column from top to bottom, reading a few megabytes at a time."""
+    for start, stop in spans(source.shape[0], rows_per_piece(source.shape[1])):
+        yield source._read(start, stop)[:, column].astype(source.dtype)
+
+
+def runs(indices: np.ndarray, gap: int, length: int) -> Iterator[tuple[slice, int, int]]:
+    """Group ascending indices into reads that skip at most `gap` rows and span at most `length`.
+
+    Yields the positions in `indices`, and the start and stop of the rows that cover them.
+    """
+    if len(indices) == 0:
+        return
+    breaks = (np.diff(indices) > gap + 1) | (np.diff(indices // length) > 0)
+    for first, last in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(indices)]):
+        yield slice(first, last), int(indices[first]), int(indices[last - 1]) + 1
+
+
+class RawRows(RowSource):
+    """An array stored as plain bytes from `offset`, row after row or column after column.
+
+    It is read by position, because the pages of a memory map would count as resident memory.
+    """
+
+    def __init__(
+        self,
+        storage: Path | Spool,
+        offset: int,
+        shape: tuple[int, int],
+        stored_dtype: np.dtype,
+        by_column: bool = False,
+    ) -> None:
+        self.storage = storage.absolute() if isinstance(storage, Path) else storage
+        self.offset, self.shape, self.by_column = offset, shape, by_column
+        self.stored_dtype, self.dtype = stored_dtype, working_dtype(stored_dtype)
+
+    def transposed(self) -> "RawRows":
+        """Return the same bytes, with columns as rows."""
+        shape = (self.shape[1], self.shape[0])
+        return RawRows(self.storage, self.offset, shape, self.stored_dtype, not self.by_column)
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        with self._open() as file:
+            return self._rows(file, start, stop)
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        features = self.shape[1]
+        stride = self.stored_dtype.itemsize * (1 if self.by_column else features)
+        taken = np.empty((len(indices), features), self.stored_dtype)
+        with self._open() as file:
+            for at, start, stop in runs(indices, _SKIP_BYTES // stride, rows_per_piece(features)):
+                taken[at] = self._rows(file, start, stop)[indices[at] - start]
+        return taken
+
+    def _open(self) -> BinaryIO:
+        # Each call has a handle of its own, so threads share no position.
+        if isinstance(self.storage, Path):
+            return self.storage.open("rb", buffering=0)
+        return self.storage.open()
+
+    def _rows(self, file: BinaryIO, start: int, stop: int) -> np.ndarray:
+        n, features = self.shape
+        if not self.by_column:
+            rows = np.empty((stop - start, features), self.stored_dtype)
+            self._fill(file, start * features, rows)
+            return rows
+        columns = np.empty((features, stop - start), self.stored_dtype)
+        for index, column in enumerate([columns] if stop - start == n else columns):
+            self._fill(file, index * n + start, column)
+        return columns.T
+
+    def _fill(self, file: BinaryIO, position: int, values: np.ndarray) -> None:
+        file.seek(self.offset + position * values.itemsize)
+        unfilled = values.reshape(-1).view(np.uint8)
+        while len(unfilled):
+            count = file.readinto(unfilled)  # type: ignore[attr-defined]
+            if not count:
+                raise InputError(f"{self.storage} ends early; it was cut short while being read")
+            unfilled = unfilled[count:]
+
+
+class JoinedRows(RowSource):
+    """Several sources of one width, one after another."""
+
+    def __init__(self, parts: Sequence[RowSource]) -> None:
+        self.parts = list(parts)
+        self.starts = np.cumsum([0, *(part.shape[0] for part in parts)])
+        self.shape = (int(self.starts[-1]), parts[0].shape[1])
+        self.dtype = np.result_type(*{part.dtype for part in parts})
+        self.paths = tuple(path for part in parts for path in part.paths)
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        bounds = np.clip(self.starts, start, stop).tolist()
+        return self._joined(
+            [
+                self.parts[j]._read(bounds[j] - offset, bounds[j + 1] - offset)
+                for j, offset in self._touched(bounds)
+            ]
+        )
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        bounds = np.searchsorted(indices, self.starts).tolist()
+        return self._joined(
+            [
+                self.parts[j]._take(indices[bounds[j] : bounds[j + 1]] - offset)
+                for j, offset in self._touched(bounds)
+            ]
+        )
+
+    def _touched(self, bounds: list[int]) -> list[tuple[int, int]]:
+        return [(j, int(self.starts[j])) for j in np.flatnonzero(np.diff(bounds)).tolist()]
+
+    def _joined(self, blocks: list[np.ndarray]) -> np.ndarray:
+        if len(blocks) == 1:
+            return blocks[0]
+        return np.concatenate([np.empty((0, self.shape[1]), self.dtype), *blocks])
+
+    def _checked(self, rows: np.ndarray, indices: range | np.ndarray) -> np.ndarray:
+        try:
+            return super()._checked(rows, indices)
+        except InputError:
+            # Ask the part again, so that the message gives a row of the file that holds it.
+            row = int(indices[int(np.argmin(np.isfinite(rows).all(axis=1)))])
+            j = int(np.searchsorted(self.starts, row, side="right")) - 1
+            try:
+                self.parts[j].take(np.array([row - self.starts[j]]))
+            except InputError as error:
+                raise InputError(f"{self.parts[j].paths[0]}: {error}") from None
+            raise
+
+
+class SomeColumns(RowSource):
+    """The chosen columns of another source."""
+
+    def __init__(self, source: RowSource, columns: Sequence[int]) -> None:
+        self.source, self.columns = source, np.asarray(columns)
+        self.shape = (source.shape[0], len(columns))
+        self.dtype, self.paths = source.dtype, source.paths
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return self.source._read(start, stop).take(self.columns, axis=1)
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        return self.source._take(indices).take(self.columns, axis=1)
