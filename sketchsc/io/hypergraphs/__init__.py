@@ -1,0 +1,40 @@
+"""Hypergraphs as edge lists, hMETIS and HIF files."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sketchsc.io.hypergraphs.files import HypergraphFile, read_hypergraph, write_hypergraph
+
+__all__ = ["HypergraphFile", "is_hypergraph", "read_hypergraph", "write_hypergraph"]
+
+_FORMAT_OF_SUFFIX = {".hgr": "hmetis", ".hmetis": "hmetis", ".hif": "hif", ".json": "hif"}
+_EDGE_WORD = re.compile(r"(?<![a-z])((hyper)?edges|edge[-_]?list|hypergraph)(?![a-z])")
+
+
+def is_hypergraph(path: Path | str) -> bool:
+    """Say whether a file is named as a hypergraph, or a folder holds ``hyperedges-*``.
+
+    The content cannot tell: an edge list of one edge size is also a table of points.
+    """
+    path = Path(path)
+    if path.is_dir():
+        return any(path.glob("hyperedges-*"))
+    plain = Path(path.name.lower().removesuffix(".gz"))
+    if plain.suffix in ("", ".txt", ".csv", ".tsv"):
+        return bool(_EDGE_WORD.search(plain.stem))
+    return plain.suffix in (*_FORMAT_OF_SUFFIX, ".edges", ".edgelist", ".hyperedges")
+
+
+def format_of(path: Path) -> str:
+    """Return the format that a file's name implies: "hmetis", "hif" or "edgelist"."""
+    return _FORMAT_OF_SUFFIX.get(Path(path.name.lower().removesuffix(".gz")).suffix, "edgelist")
+
+
+def __getattr__(name: str) -> Any:
+    # The readers load Numba, which a command that only asks `is_hypergraph` should not wait for.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.files"), name)
