@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from sketchsc.hypergraph.intrinsics import LOOKAHEAD, prefetch
 from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.hypergraph.survey import Survey
@@ -136,7 +137,8 @@ def _home_odds(
             home[j] = homes[j]
         noise = total = prior_noise
         for place in range(start, stop):
-            node, total = nodes[place], noise
+            prefetch(lifts, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            node, total = np.uint32(nodes[place]), noise
             for j in range(k):
                 home[j] *= lifts[node, j]
                 total += home[j]
@@ -145,7 +147,7 @@ def _home_odds(
                 noise, total = noise / total, 1.0
         weight = counts[edge] / total
         for place in range(start, stop):
-            node, anywhere = nodes[place], noise
+            node, anywhere = np.uint32(nodes[place]), noise
             for j in range(k):
                 without[j] = home[j] / lifts[node, j]
                 anywhere += impurity * without[j]

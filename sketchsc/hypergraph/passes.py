@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from sketchsc.hypergraph.intrinsics import LANES, LOOKAHEAD, add_lanes, aligned_zeros, prefetch
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.jit import kernel
 from sketchsc.threads import thread_map
@@ -65,16 +66,17 @@ def similarity(
     n = len(diagonal)
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
-        rows = np.ascontiguousarray(vectors.reshape(n, -1) * scale[:, None])
-        product = -diagonal[:, None] * rows
+        width = vectors.size // n
+        rows, product = aligned_zeros(n, width), aligned_zeros(n, width)
+        np.multiply(vectors.reshape(n, width), scale[:, None], out=rows[:, :width])
+        np.multiply(rows, -diagonal[:, None], out=product)
 
         def gather(piece: EdgeBlock) -> tuple[EdgeBlock, np.ndarray]:
             return piece, _edge_sums(*piece, rows, per_neighbour)
 
-        for piece, sums in thread_map(gather, pieces(blocks(), rows.shape[1])):
+        for piece, sums in thread_map(gather, pieces(blocks(), rows.shape[1] // 2)):
             _spread(piece.offsets, piece.nodes, sums, product)
-        product *= scale[:, None]
-        return product
+        return product[:, :width] * scale[:, None]
 
     return LinearOperator((n, n), multiply, matmat=multiply, dtype=np.float64)
 
@@ -94,9 +96,9 @@ def _edge_sums(
             continue
         weight = weights[edge] / (size - 1) if per_neighbour else weights[edge]
         for place in range(offsets[edge], offsets[edge + 1]):
-            node = nodes[place]
-            for column in range(rows.shape[1]):
-                sums[edge, column] += weight * rows[node, column]
+            prefetch(rows, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            for column in range(0, rows.shape[1], LANES):
+                add_lanes(sums, edge, rows, nodes[place], column, weight)
     return sums
 
 
@@ -104,9 +106,9 @@ def _edge_sums(
 def _spread(offsets: np.ndarray, nodes: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
     for edge in range(len(sums)):
         for place in range(offsets[edge], offsets[edge + 1]):
-            node = nodes[place]
-            for column in range(out.shape[1]):
-                out[node, column] += sums[edge, column]
+            prefetch(out, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            for column in range(0, out.shape[1], LANES):
+                add_lanes(out, nodes[place], sums, edge, column, 1.0)
 
 
 @kernel
@@ -116,6 +118,7 @@ def add_to_nodes(
     """Add each incidence's row (incidences, c), times its edge's factor, to its node (n, c)."""
     for edge in range(len(factors)):
         for place in range(offsets[edge], offsets[edge + 1]):
-            node = nodes[place]
+            prefetch(out, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            node, factor = np.uint32(nodes[place]), factors[edge]
             for column in range(out.shape[1]):
-                out[node, column] += factors[edge] * rows[place, column]
+                out[node, column] += factor * rows[place, column]

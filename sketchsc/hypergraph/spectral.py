@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
@@ -101,10 +102,12 @@ def _orthonormal(block: np.ndarray, basis: np.ndarray, rng: np.random.Generator)
 
 def normalized(affinity: Matrix) -> Matrix:
     """Return D^-1/2 A D^-1/2 for a symmetric (n, n) affinity A with degrees D."""
-    degrees = affinity @ np.ones(affinity.shape[0])
-    scale = np.divide(1, np.sqrt(degrees), out=np.zeros(len(degrees)), where=degrees > 0)
+    degrees = affinity @ np.ones(affinity.shape[0], np.result_type(affinity.dtype, np.float32))
+    scale = np.divide(1, np.sqrt(degrees), out=np.zeros_like(degrees), where=degrees > 0)
     if isinstance(affinity, np.ndarray):
-        return affinity * scale[:, None] * scale
+        scaled = affinity * scale[:, None]
+        scaled *= scale
+        return scaled
     diagonal = sparse.diags_array(scale)
     if isinstance(affinity, LinearOperator):
         diagonal = aslinearoperator(diagonal)
@@ -134,6 +137,11 @@ def kmeans(rows: np.ndarray, k: int, seed: int, restarts: int = 10) -> np.ndarra
 
 def spectral_clustering(affinity: Matrix, k: int, seed: int) -> np.ndarray:
     """Run k-means on the unit rows of the top k eigenvectors of a normalised (n, n) affinity."""
+    if sparse.issparse(affinity):
+        # k components are the top k eigenvectors, which iteration may be slow to reach.
+        count, components = connected_components(affinity != 0, directed=False)
+        if count == k and np.bincount(components).min() > 1:
+            return in_order_of_appearance(components)
     _, vectors = top_eigenvectors(normalized(affinity), k, seed)
     return in_order_of_appearance(kmeans(unit_rows(vectors), k, seed))
 

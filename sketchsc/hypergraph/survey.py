@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchsc.feedback import InputError
+from sketchsc.hypergraph.intrinsics import LOOKAHEAD, prefetch
 from sketchsc.hypergraph.passes import pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.jit import kernel
@@ -25,20 +26,25 @@ class Survey(NamedTuple):
 
 def survey(blocks: Iterable[EdgeBlock], n_nodes: int) -> Survey:
     """Read the edges once."""
-    sums = np.zeros((n_nodes, 3))
+    sums = np.zeros((n_nodes, 4))  # The spare column keeps each row in one cache line.
     parents = np.arange(n_nodes, dtype=np.int32)
     size_counts = np.zeros(n_nodes + 2, np.int64)
     total = typical = 0.0
     for piece in pieces(blocks, 3):
         if len(piece.nodes) and not 0 <= piece.nodes.min() <= piece.nodes.max() < n_nodes:
             raise InputError(f"an edge holds a node outside 0 … {n_nodes - 1}; check the source")
-        total, typical = _add_edges(*piece, sums, size_counts, total, typical)
+        _add_edges(*piece, sums, size_counts)
         _connect(*piece, parents)
-    if not np.isfinite(sums.sum()):
+        weights = piece.weights * (np.diff(piece.offsets) > 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if added := weights.sum():  # A running mean squares no weight, which might overflow.
+                total += added
+                typical += weights @ (weights / total) - typical * (added / total)
+    if not np.isfinite(sums.max(initial=0) * float(n_nodes)):
         raise InputError("the weights are too large to add up; divide them by a constant")
     while not np.array_equal(parents, grandparents := parents[parents]):
         parents = grandparents
-    degrees, shares, row_sums = sums.T.copy()
+    degrees, shares, row_sums = sums.T[:3].copy()
     largest = np.flatnonzero(size_counts).max(initial=1)
     return Survey(
         degrees, shares, row_sums, parents, size_counts[: largest + 1], total, typical or 1.0
@@ -52,23 +58,19 @@ def _add_edges(
     weights: np.ndarray,
     sums: np.ndarray,
     size_counts: np.ndarray,
-    total: float,
-    typical: float,
-) -> tuple[float, float]:
+) -> None:
     for edge in range(len(weights)):
         size, weight = offsets[edge + 1] - offsets[edge], weights[edge]
         size_counts[size] += 1
         if size < 2 or weight == 0:
             continue
-        total += weight
-        typical += (weight - typical) * (weight / total)  # A running mean squares no weight.
         share = weight / (size - 1)
         for place in range(offsets[edge], offsets[edge + 1]):
-            node = nodes[place]
+            prefetch(sums, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            node = np.uint32(nodes[place])
             sums[node, 0] += weight
             sums[node, 1] += share
             sums[node, 2] += weight * (size - 1)
-    return total, typical
 
 
 @kernel
@@ -81,6 +83,7 @@ def _connect(
             continue
         root = -1
         for place in range(offsets[edge], offsets[edge + 1]):
+            prefetch(parents, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
             node = nodes[place]
             while parents[node] != node:
                 parents[node] = parents[parents[node]]
