@@ -20,7 +20,6 @@ DENSE_LIMIT = 500
 _SPARE_VECTORS = 2
 _BASIS_BLOCKS = 8  # Blocks in the Lanczos basis, which restarts from its best three when full.
 _MAX_PRODUCTS = 500
-_ANGLE = 1e-3  # Residual over eigengap bounds the angle to the true space (Davis and Kahan).
 _KMEANS_SAMPLE = 20_000
 
 
@@ -29,8 +28,9 @@ def top_eigenvectors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the largest eigenvalues (count,), descending, and their vectors (n, count).
 
-    The (n, n) matrix is symmetric. Iteration ends when each residual is a thousandth of the gap
-    to the next eigenvalue, or `tolerance` times the matrix's norm.
+    The (n, n) matrix is symmetric. Iteration ends when each residual is at most `tolerance`
+    times the matrix's norm, or √`tolerance` times the gap to the next eigenvalue. By the theorem
+    of Davis and Kahan, the second bounds the squared angle to the true space by `tolerance`.
     """
     n = matrix.shape[0]
     too_small = n <= (_BASIS_BLOCKS + 1) * (count + _SPARE_VECTORS)
@@ -58,7 +58,7 @@ def _block_lanczos(
     rng = np.random.default_rng(seed)
     # A float64 block would make NumPy convert a float32 matrix at every product.
     dtype = np.float32 if matrix.dtype == np.float32 else np.float64
-    tolerance = max(tolerance, 30 * float(np.finfo(dtype).eps))
+    tolerance = max(tolerance, 10 * float(np.finfo(dtype).eps))
     basis = np.empty((_BASIS_BLOCKS * width, n))  # One vector a row.
     projected = np.zeros((len(basis), len(basis)))
     block, size = np.zeros((width, n)), 0
@@ -76,14 +76,14 @@ def _block_lanczos(
         last = wanted[start:]  # Only the newest block's image leaves the basis.
         residual = np.sqrt(np.abs(np.sum(last * (block @ block.T @ last), axis=0)).max())
         gap, norm = merit[order[count - 1]] - merit[order[count]], np.abs(values).max()
-        if residual <= max(_ANGLE * gap, tolerance * norm):
+        if residual <= max(np.sqrt(tolerance) * gap, tolerance * norm):
             return values[order[:count]], basis[:size].T @ wanted
         if size == len(basis):
             size = 3 * width
             basis[:size] = ritz[:, order[:size]].T @ basis
             projected[:size, :size] = np.diag(values[order[:size]])
 
-    if residual > _ANGLE * norm:
+    if residual > np.sqrt(tolerance) * norm:
         warn("the eigenvectors did not converge, so the clusters may be poor; try another k")
     values, ritz = np.linalg.eigh(projected[:size, :size])
     order = np.argsort(-(np.abs(values) if by_magnitude else values), kind="stable")[:count]
