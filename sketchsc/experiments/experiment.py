@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sketchsc.feedback import InputError
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -20,3 +22,7 @@ class Experiment:
     draw: Callable[[list[Row]], "Figure"]
     # Judges from the rows so far whether a job is worth running.
     wanted: Callable[[Job, list[Row]], bool] = lambda job, rows: True
+
+
+class MissingDataError(InputError):
+    """An experiment needs a public data set that was not found."""
