@@ -12,7 +12,7 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from sketchsc.feedback import warn
-from sketchsc.threads import serial_blas
+from sketchsc.threads import serial_blas, spans
 
 Matrix: TypeAlias = np.ndarray | sparse.sparray | LinearOperator
 
@@ -148,8 +148,9 @@ def spectral_clustering(affinity: Matrix, k: int, seed: int) -> np.ndarray:
 
 def in_order_of_appearance(labels: np.ndarray) -> np.ndarray:
     """Renumber labels (n,) from 0 in order of first appearance. -1 stays -1."""
-    names, first = np.unique(labels, return_index=True)
-    order = names[names >= 0][np.argsort(first[names >= 0])]
-    renamed = np.full(int(names.max(initial=0)) + 2, -1, dtype=np.int64)
-    renamed[order] = np.arange(len(order))
+    n = len(labels)
+    first = np.full(int(labels.max(initial=0)) + 2, n)  # The last place is that of label -1.
+    for start, stop in spans(n, 2**16):
+        np.minimum.at(first, labels[start:stop], np.arange(start, stop))
+    renamed = np.append(first[:-1].argsort().argsort(), -1)
     return renamed[labels]

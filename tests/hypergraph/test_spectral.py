@@ -58,3 +58,5 @@ def test_kmeans_on_a_sample_keeps_a_small_cluster():
 
 def test_labels_are_renumbered_in_order_of_appearance():
     assert in_order_of_appearance(np.array([4, -1, 2, 4, 0])).tolist() == [0, -1, 1, 0, 2]
+    late = in_order_of_appearance(np.repeat(np.int8([127, -1, 3, 0]), 50_000))
+    np.testing.assert_array_equal(late, np.repeat([0, -1, 1, 2], 50_000))
