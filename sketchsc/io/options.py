@@ -1,14 +1,14 @@
 """The choices that settle an ambiguous file."""
 
 from dataclasses import dataclass
-
-from sketchsc.checks import check_choice
+from typing import Literal
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """How to read a file. None means "tell from the file". Each is a command-line option."""
 
+    kind: Literal["points", "tracks", "hypergraph"] | None = None
     key: str | None = None  # The array that holds the points or tracks.
     labels: str | None = None  # A column, an array or a file.
     ids: str | None = None  # A column or an array.
@@ -16,11 +16,8 @@ class ReadOptions:
     transpose: bool | None = None
     visibility: str | None = None  # An array or a file.
     header: bool | None = None
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal is not None:
-            check_choice(self.decimal, "decimal mark", ("point", "comma"))
+    decimal: Literal["point", "comma"] | None = None
+    absent: Literal["zero", "unobserved"] | None = None  # What an unlisted edge means.
 
 
 AUTOMATIC = ReadOptions()

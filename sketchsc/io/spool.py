@@ -3,6 +3,7 @@
 import contextlib
 import io
 import secrets
+import shutil
 import sys
 import tempfile
 import weakref
@@ -12,33 +13,78 @@ from typing import Any, BinaryIO
 import numpy as np
 
 IN_MEMORY_BYTES = 16 * 2**20
-_PREFIX = ".sketchsc-spool-"
+_PREFIX = ".sketchsc-scratch-"
+
+
+class ScratchFolder:
+    """A hidden folder inside `parent`, by default the system's, that goes when this object does.
+
+    One left by a killed process is removed when the next is made beside it.
+    """
+
+    def __init__(self, parent: Path | None = None) -> None:
+        parent = Path(parent or tempfile.gettempdir()).absolute()
+        for other in parent.glob(f"{_PREFIX}*"):
+            _remove_if_abandoned(other)
+        self.path = parent / f"{_PREFIX}{secrets.token_hex(8)}"
+        # Workers on shared storage may be other users; in the system's folder nobody else reads.
+        self.path.mkdir(0o700 if parent == Path(tempfile.gettempdir()) else 0o777)
+        lock = (self.path / "lock").open("wb", buffering=0)
+        self.remove = weakref.finalize(self, _remove, lock, self.path)
+        with contextlib.suppress(OSError):  # Without locks, nothing is swept either.
+            _claim(lock)
+            lock.write(b"held")
+
+
+def _claim(lock: BinaryIO) -> None:
+    """Lock a file until it is closed. Windows needs no lock: it cannot remove an open file."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove_if_abandoned(folder: Path) -> None:
+    path = folder / "lock"
+    with contextlib.suppress(OSError):
+        if path.stat().st_size and not folder.is_symlink():  # An empty one is not claimed yet.
+            with path.open("rb+") as lock:
+                _claim(lock)
+            path.unlink()
+            shutil.rmtree(folder)
+
+
+def _remove(lock: BinaryIO, folder: Path) -> None:
+    lock.close()
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 class Spool:
     """Bytes that are appended and then read: in memory while few, and in a file beyond that.
 
-    The file goes when this object does. One left by a killed process is removed by the next
-    spool in that folder. A pickled copy reads the same file, and does not own it.
+    A pickled copy reads the same file, which lasts as long as the original does.
     """
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.folder = Path(folder or tempfile.gettempdir()).absolute()
+    def __init__(self, parent: Path | None = None) -> None:
+        self.parent = parent
         self.size = 0
         self._pieces: list[bytes] = []
+        self._folder: ScratchFolder | None = None
         self._path: Path | None = None
-        self._file: BinaryIO | None = None
 
     def append(self, data: bytes | np.ndarray) -> None:
         """Add bytes, or an array's bytes in C order."""
         piece = data if isinstance(data, bytes) else data.tobytes()
         self._pieces.append(piece)
         self.size += len(piece)
-        if self.size > IN_MEMORY_BYTES:
-            file = self._file or self._create()
+        if self.size <= IN_MEMORY_BYTES:
+            return
+        if self._path is None:
+            self._folder = ScratchFolder(self.parent)
+            self._path = self._folder.path / "spool"
+        with self._path.open("ab") as file:
             file.writelines(self._pieces)
-            file.flush()
-            self._pieces = []
+        self._pieces = []
 
     def open(self) -> BinaryIO:
         """Return a new reader, at the start."""
@@ -48,36 +94,4 @@ class Spool:
         return io.BytesIO(pieces[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_file": None}
-
-    def _create(self) -> BinaryIO:
-        _remove_abandoned(self.folder)
-        self._path = self.folder / f"{_PREFIX}{secrets.token_hex(8)}"
-        self._file = self._path.open("xb")
-        weakref.finalize(self, _discard, self._file, self._path)
-        with contextlib.suppress(OSError):  # Without locks, nothing is swept either.
-            _lock(self._file)
-        return self._file
-
-
-def _lock(file: BinaryIO) -> None:
-    """Claim a file until it is closed. Windows needs no lock: it cannot remove an open file."""
-    if sys.platform != "win32":
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def _remove_abandoned(folder: Path) -> None:
-    for path in folder.glob(f"{_PREFIX}*"):
-        with contextlib.suppress(OSError):
-            if path.stat().st_size:  # An empty one may be new, and not locked yet.
-                with path.open("rb+") as file:
-                    _lock(file)
-                path.unlink()
-
-
-def _discard(file: BinaryIO, path: Path) -> None:
-    with contextlib.suppress(OSError):  # On a full disk, closing fails as writing did.
-        file.close()
-    path.unlink(missing_ok=True)
+        return {**vars(self), "_folder": None}

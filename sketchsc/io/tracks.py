@@ -42,10 +42,8 @@ class Tracks:
     pixels: np.ndarray | None = None  # The same tracks in pixels, where `points` is normalised.
 
 
-def read_tracks(
-    path: str | Path, options: ReadOptions = AUTOMATIC, arrays: list[StoredArray] | None = None
-) -> Tracks:
-    """Read one sequence, and note what was read. `arrays` is the file's list, if it is at hand."""
+def read_tracks(path: str | Path, options: ReadOptions = AUTOMATIC) -> Tracks:
+    """Read one sequence, and note what was read."""
     path = Path(path)
     label_file = None
     if options.labels and Path(options.labels).is_file():
@@ -53,7 +51,7 @@ def read_tracks(
         options = replace(options, labels=None)
     if holds_arrays(path):
         n_labels = label_file.labels.length if label_file else None
-        tracks = _from_arrays(path, arrays or list_arrays(path), options, n_labels)
+        tracks = _from_arrays(path, list_arrays(path), options, n_labels)
     else:
         tracks = _from_table(open_table(path, options), options)
     n, frames, _ = tracks.points.shape
