@@ -1,0 +1,55 @@
+"""Motion segmentation as a scikit-learn estimator."""
+
+from typing import Literal, Self
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from sketchsc.checks import Seed, as_seed
+from sketchsc.motion import sketch_tracks
+from sketchsc.threads import limit_threads
+
+
+class MotionSegmentation(ClusterMixin, BaseEstimator):
+    """Group feature tracks by rigid motion. Tracks may have gaps, and the camera perspective.
+
+    Parameters
+    ----------
+    n_clusters : int or "auto"
+        The number of motions, the background's included.
+    n_jobs : int, optional
+        The number of threads; by default all cores. It does not change the result.
+    random_state : int, Generator or None
+
+    Attributes
+    ----------
+    labels_ : int array of shape (n,)
+        From 0, in order of first appearance. A track too short to judge has -1.
+    confidence_ : array of shape (n,)
+        From 0, for a track that fits two motions equally or has no label, to 1.
+    n_clusters_ : int
+        The number of motions found.
+    sketch_ : MotionSketch
+        It can be saved, and clustered again with another k.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | Literal["auto"] = "auto",
+        *,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Segment tracks of shape (n, frames, 2), in any units, with NaN where one is hidden."""
+        seed = as_seed(self.random_state)
+        with limit_threads(self.n_jobs):
+            self.sketch_ = sketch_tracks(X, self.n_clusters, random_state=seed)
+            k = self.sketch_.header["n_clusters"] or self.sketch_.estimate_n_clusters(seed)
+            self.labels_, self.confidence_ = self.sketch_.cluster(k, seed)
+        self.n_clusters_ = int(self.labels_.max()) + 1
+        return self
