@@ -10,12 +10,8 @@ from sketchsc.baselines.base import (
     setting,
     without_spare_features,
 )
-from sketchsc.baselines.links import (
-    most_correlated,
-    new_directions,
-    sparse_rows,
-    symmetric_affinity,
-)
+from sketchsc.baselines.links import new_directions, sparse_rows, symmetric_affinity
+from sketchsc.baselines.neighbors import most_correlated
 from sketchsc.checks import Seed
 from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
 
@@ -64,10 +60,10 @@ def pursuit_affinity(points: np.ndarray, n_atoms: int) -> sparse.csr_array:
         chosen = np.zeros((len(targets), n_atoms), np.int32)
         bases = np.zeros((len(targets), n_atoms, points.shape[1]))
         for step in range(n_atoms):
-            best, _ = most_correlated(residuals.astype(np.float32), dictionary, start, 1)
-            chosen[:, step] = best[:, 0]
+            best = most_correlated(residuals.astype(np.float32), dictionary, start)
+            chosen[:, step] = best
             unfinished = np.linalg.norm(residuals, axis=1, keepdims=True) > TOLERANCE
-            direction = unfinished * new_directions(bases[:, :step], points[best[:, 0]], 1e-7)
+            direction = unfinished * new_directions(bases[:, :step], points[best], 1e-7)
             residuals -= direction * np.einsum("bf,bf->b", direction, residuals)[:, None]
             bases[:, step] = direction
         # Least squares in each point's own basis. An unused step gets the coefficient 0.

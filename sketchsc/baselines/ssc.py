@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from sketchsc.baselines.base import Baseline, Problem, without_spare_features
-from sketchsc.baselines.links import most_correlated, symmetric_affinity
+from sketchsc.baselines.links import symmetric_affinity
+from sketchsc.baselines.neighbors import nearest_lines
 from sketchsc.checks import Seed
 from sketchsc.feedback import InputError
 from sketchsc.hypergraph.spectral import spectral_clustering
 from sketchsc.jit import kernel
-from sketchsc.threads import spans
 
 TOLERANCE = 2e-4
 MAX_ROUNDS = 200
@@ -109,10 +109,7 @@ class SelfLasso:
 
 def _weakest_best_product(points: np.ndarray) -> float:
     """Return minᵢ maxⱼ |xᵢ·xⱼ| over j ≠ i, leaving out points orthogonal to all the others."""
-    rows = points.astype(np.float32)
-    best = np.concatenate(
-        [most_correlated(rows[a:b], rows, a, 1)[1][:, 0] for a, b in spans(len(rows), _BLOCK)]
-    )
+    _, best = nearest_lines(points.astype(np.float32), 1, "SSC")
     return float(best[best > 1e-6 * best.max()].min()) if best.any() else 1.0
 
 

@@ -4,11 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from sketchsc.baselines.base import Baseline, Problem
-from sketchsc.baselines.links import most_correlated, sparse_rows, symmetric_affinity
+from sketchsc.baselines.links import BYTES_PER_LINK, sparse_rows
+from sketchsc.baselines.neighbors import nearest_lines
 from sketchsc.checks import Seed, check_integer
 from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
-
-_BLOCK = 256
 
 
 class TSC(Baseline):
@@ -33,15 +32,13 @@ class TSC(Baseline):
 
     def _cluster(self, problem: Problem) -> np.ndarray:
         q = min(check_integer(self.n_neighbors, "n_neighbors", 1), len(problem.points) - 1)
+        self._require_memory(BYTES_PER_LINK * q * len(problem.points))
         return spectral_clustering(angle_affinity(problem.points, q), problem.k, problem.seed)
 
 
 def angle_affinity(points: np.ndarray, q: int) -> sparse.csr_array:
     """Return the symmetrised (n, n) weights exp(-2 angle) of each point's q nearest lines."""
-    units = unit_rows(points).astype(np.float32)
-
-    def link_rows(start: int, stop: int) -> sparse.csr_array:
-        neighbors, cosines = most_correlated(units[start:stop], units, start, q)
-        return sparse_rows(neighbors, np.exp(-2 * np.arccos(np.minimum(cosines, 1))), len(units))
-
-    return symmetric_affinity(link_rows, len(units), _BLOCK, "TSC")
+    neighbors, cosines = nearest_lines(unit_rows(points).astype(np.float32), q, "TSC")
+    angles = np.arccos(np.minimum(cosines, 1), dtype=np.float64)
+    links = sparse_rows(neighbors, np.exp(-2 * angles), len(points))
+    return links + links.T

@@ -8,8 +8,8 @@ from sklearn.linear_model import Lasso, orthogonal_mp
 
 from sketchsc.baselines import lrr, ssc
 from sketchsc.baselines.curvature import polar_curvatures
-from sketchsc.baselines.links import most_correlated
 from sketchsc.baselines.multiway import flat_residual, left_singular_vectors, sample_subsets
+from sketchsc.baselines.neighbors import most_correlated, nearest_lines
 from sketchsc.baselines.nsn import subspace_affinity
 from sketchsc.baselines.omp import pursuit_affinity
 from sketchsc.baselines.scc import degree_normalized
@@ -18,6 +18,7 @@ from sketchsc.baselines.tetris import pairwise_embedding
 from sketchsc.baselines.tsc import angle_affinity
 from sketchsc.datasets import make_subspaces
 from sketchsc.hypergraph.spectral import unit_rows
+from sketchsc.threads import limit_threads
 
 
 @pytest.fixture
@@ -36,11 +37,24 @@ def assert_same_span(found, expected):
 
 def test_most_correlated_across_tiles(rng):
     points = rng.standard_normal((2500, 8)).astype(np.float32)
-    indices, values = most_correlated(points[1000:1050], points, 1000, 7)
-    products = np.abs(points[1000:1050] @ points.T)
-    products[np.arange(50), np.arange(1000, 1050)] = -1
-    np.testing.assert_array_equal(indices, np.argsort(-products, axis=1)[:, :7])
-    np.testing.assert_allclose(values, np.take_along_axis(products, indices, 1), rtol=1e-5)
+    products = np.abs(points[750:800] @ points.T)
+    products[np.arange(50), np.arange(750, 800)] = -1
+    found = most_correlated(points[750:800], points, 750)
+    np.testing.assert_array_equal(found, products.argmax(axis=1))
+
+
+@pytest.mark.parametrize("n", [8, 769, 1600, 2400])
+def test_nearest_lines_across_tiles(rng, n):
+    points = rng.integers(-9, 10, (n, 4)).astype(np.float32)  # Exact products, and many ties.
+    products = np.abs(points @ points.T)
+    np.fill_diagonal(products, -1)
+    with limit_threads(3):
+        indices, values = nearest_lines(points, 7, "")
+    np.testing.assert_array_equal(values, -np.sort(-products, axis=1)[:, :7])
+    np.testing.assert_array_equal(values, np.take_along_axis(products, indices, 1))
+    assert np.diff(np.sort(indices)).all()
+    with limit_threads(1):
+        np.testing.assert_array_equal(indices, nearest_lines(points, 7, "")[0])
 
 
 def test_tsc_affinity(units):
