@@ -1,9 +1,7 @@
 """MAT v5 files, as MATLAB saves by default. The format cannot be read in parts."""
 
-import math
-import struct
+import io
 import warnings
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +11,10 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import InputError
+from sketchsc.io.arrays.mat_elements import checked_content
 from sketchsc.io.arrays.stored import StoredArray
-from sketchsc.io.limits import check_expansion, parsing
+from sketchsc.io.limits import parsing
 
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 _MAX_DEPTH = 8
 
 
@@ -37,38 +32,14 @@ class _MatlabArray(StoredArray):
 
 def matlab_arrays(path: Path) -> list[StoredArray]:
     """Load a file's variables, with the fields of structs as ``name.field``."""
-    with parsing(path, "MAT file"), warnings.catch_warnings(), path.open("rb") as file:
-        warnings.simplefilter("ignore")
-        unpacked = _unpacked_size(path)
-        check_expansion(path.stat().st_size, unpacked, path)
-        require_memory(2 * unpacked, str(path), "save it with -v7.3, which is read in parts")
-        for name, shape, kind in scipy.io.whosmat(file):
-            if kind in ("cell", "struct") and math.prod(shape) > unpacked:
-                raise InputError(f"{path} is damaged: {name!r} claims more than the file holds")
-        variables = scipy.io.loadmat(file)
+    with parsing(path, "MAT file"), warnings.catch_warnings(action="ignore"):
+        variables = scipy.io.loadmat(io.BytesIO(checked_content(path)))
     return [
         _MatlabArray(path, name, values.shape, values.dtype, values)
         for variable, content in variables.items()
         if not variable.startswith("__")
         for name, values in _flattened(variable, content, _MAX_DEPTH)
     ]
-
-
-def _unpacked_size(path: Path) -> int:
-    """Add up the sizes that the variables declare, without unpacking more than their tags."""
-    total, size = 0, path.stat().st_size
-    with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
-        while len(head := file.read(tag.size)) == tag.size:
-            kind, length = tag.unpack(head)
-            end = file.tell() + length
-            if end > size or length == 0:
-                raise InputError(f"{path} is cut short or damaged; copy or save it again")
-            if kind == _COMPRESSED:
-                _, length = tag.unpack(zlib.decompressobj().decompress(file.read(1024), tag.size))
-            total += length
-            file.seek(end)
-    return total
 
 
 def _flattened(name: str, values: Any, depth: int) -> Iterator[tuple[str, Any]]:
