@@ -35,6 +35,12 @@ class ScratchFolder:
             _claim(lock)
             lock.write(b"held")
 
+    def __enter__(self) -> Path:
+        return self.path
+
+    def __exit__(self, *details: object) -> None:
+        self.remove()
+
 
 def _claim(lock: BinaryIO) -> None:
     """Lock a file until it is closed. Windows needs no lock: it cannot remove an open file."""

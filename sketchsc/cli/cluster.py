@@ -1,0 +1,130 @@
+"""``sketchsc cluster``."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sketchsc.checks import as_seed
+from sketchsc.cli import options
+from sketchsc.cli.options import count, given, option
+from sketchsc.experiments.methods import METHODS, get_method
+from sketchsc.feedback import InputError, note
+from sketchsc.io.options import ReadOptions
+from sketchsc.threads import limit_threads
+
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+_HYPERGRAPHS = "Hypergraphs"
+
+
+def cluster(
+    inputs: options.Inputs,
+    k: options.Clusters = None,
+    dim: options.Dim = None,
+    method: Annotated[str, option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "hsclr",
+    outliers: Annotated[bool, option("--outliers", None, "Label outlying points -1.")] = False,
+    seed: options.Seed = 0,
+    output: Annotated[
+        Path | None,
+        Option(
+            "-o", "--output", metavar="FILE", help="The labels: .csv, .txt, .npy, or - to print."
+        ),
+    ] = None,
+    plot: Annotated[Path | None, option("--plot", "FILE", "A picture: .png, .pdf or .svg.")] = None,
+    image: Annotated[
+        Path | None, option("--image", "FILE", "The first frame, to plot tracks over.")
+    ] = None,
+    as_json: options.Json = False,
+    threads: options.Threads = None,
+    tuple_size: options.TupleSize = None,
+    rate: options.Rate = None,
+    scale: options.Scale = None,
+    whiten: options.Whiten = None,
+    project: options.Project = None,
+    memory: options.Memory = None,
+    disassortative: Annotated[
+        bool, option("--disassortative", None, "Edges across clusters weigh more.", _HYPERGRAPHS)
+    ] = False,
+    censored: Annotated[
+        bool, option("--censored", None, "Use the censored model's likelihood.", _HYPERGRAPHS)
+    ] = False,
+    clique_size: Annotated[
+        int | None, option("--clique-size", "S", "Find a planted clique, as label 1.", _HYPERGRAPHS)
+    ] = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Cluster points, tracks, a sketch or a hypergraph, and report what was found.
+
+    Several files of points are taken as one data set, and may be far larger than memory.
+    A sketch may be followed by its own data, which adds ids, true labels and flats.
+    """
+    from sketchsc.experiments import findings
+    from sketchsc.experiments.single import Request, cluster_input
+    from sketchsc.inputs import open_input
+    from sketchsc.io.output import label_table, write_labels
+    from sketchsc.io.spool import ScratchFolder
+
+    settings = given(
+        subspace_dim=count(dim, "--dim"),
+        outliers=outliers or None,
+        tuple_size=tuple_size,
+        rate=rate,
+        scale=scale,
+        whiten=whiten,
+        project=project,
+        memory=memory,
+        disassortative=disassortative or None,
+        censored=censored or None,
+        clique_size=clique_size,
+    )
+    request = Request(get_method(method), count(k, "-k"), as_seed(seed), settings)
+    printing = str(output) == "-"
+    labels_file = None if printing else output
+    if printing and as_json:
+        raise InputError("-o - and --json both use standard output; give -o a file")
+    if image and not plot:
+        raise InputError("--image is drawn under the tracks; add --plot FILE")
+    _check_outputs(
+        labels_file, plot, options.files_read([*inputs, *[image] * bool(image)], reading)
+    )
+
+    with (
+        limit_threads(threads),
+        ScratchFolder(labels_file.parent if labels_file else None) as scratch,
+        open_input(inputs, reading, scratch) as found,
+    ):
+        frame = findings.read_frame(found, image) if image else None
+        start = time.perf_counter()
+        result = cluster_input(found, request, scratch)
+        facts = {"method": request.method.name, "seconds": time.perf_counter() - start}
+        if printing:
+            sys.stdout.buffer.writelines(label_table(result.labels, result.confidence, found.ids))
+        elif labels_file:
+            write_labels(labels_file, result.labels, result.confidence, found.ids)
+            note(f"wrote {labels_file}")
+        facts |= findings.gather_facts(found, result)
+        report = json.dumps(facts, indent=1) if as_json else findings.as_text(facts)
+        print(report, file=sys.stderr if printing else sys.stdout, flush=True)
+        if plot:
+            from sketchsc.plots import save
+
+            title = f"{request.method.label} on {inputs[0].name}"
+            save(findings.draw(found, result, title, seed, frame), plot)
+            note(f"wrote {plot}")
+    if not (output or plot or as_json):
+        note("to keep the labels, add -o labels.csv")
+
+
+def _check_outputs(labels_file: Path | None, plot: Path | None, sources: list[Path]) -> None:
+    from sketchsc.io.output import LABEL_SUFFIXES
+
+    if labels_file:
+        options.check_target(labels_file, LABEL_SUFFIXES, sources)
+        if labels_file.resolve() in {source.resolve() for source in sources}:
+            raise InputError(f"{labels_file} would be read as the true labels; choose another name")
+    if plot:
+        options.check_target(plot, _PICTURE_SUFFIXES, sources)

@@ -1,0 +1,146 @@
+"""Standard error: notes, warnings, progress bars, and a mistake as one line."""
+
+import errno
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from sketchsc.experiments.grid import printable
+from sketchsc.feedback import InputError, logger, progress_display
+
+_BAR_DELAY = 0.5  # Seconds. Shorter work would only flicker.
+_LOG_INTERVAL = 10.0  # Seconds between lines of progress, where standard error is a file.
+
+_USER_ERROR = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def say(kind: str, message: object) -> None:
+    """Print one line on standard error."""
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr, flush=True)
+
+
+def run(work: Callable[[], None]) -> int:
+    """Do the work with feedback going to standard error, and return the exit status."""
+    try:
+        with ExitStack() as stack:
+            _connect_feedback(stack)
+            work()
+            sys.stdout.flush()
+    except typer.Exit as stop:
+        return stop.exit_code
+    except KeyboardInterrupt:
+        say("stopped", "interrupted; no output was left half-written")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        return _PIPE_CLOSED
+    except (InputError, typer.TyperException, OSError, MemoryError) as error:
+        say("error", _explain(error))
+        _drop_unwritten_output()
+        return _USER_ERROR
+    return 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, typer.TyperException):
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "sketchsc"
+        return f"{error.format_message().rstrip('.')}; see `{command} --help`"
+    if isinstance(error, MemoryError):
+        return "out of memory; use less data at once, or `sketchsc sketch` with a lower --memory"
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"cannot write: {error.strerror}; make room or write elsewhere, and run it again"
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}; check the path and its permissions"
+
+
+def _drop_unwritten_output() -> None:
+    """Keep Python from failing again, at exit, on a standard output that is closed or full."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _connect_feedback(stack: ExitStack) -> None:
+    with suppress(AttributeError):  # A name that the locale cannot spell must not lose a result.
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    notes = _Notes()
+    logger.addHandler(notes)
+    stack.callback(logger.removeHandler, notes)
+    stack.callback(logger.setLevel, logger.level)
+    logger.setLevel(logging.INFO)
+
+    stack.enter_context(warnings.catch_warnings())
+    warnings.showwarning = lambda message, *_, **__: say("warning", message)
+
+    bars = _Bars()
+    stack.callback(bars.progress.stop if bars.on_terminal else lambda: None)
+    display = bars.track if bars.on_terminal else _log_progress
+    stack.callback(progress_display.reset, progress_display.set(display))
+
+    if threading.current_thread() is threading.main_thread():
+        # A scheduler's polite kill then cleans up as Ctrl-C does.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, previous)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("note", record.getMessage())
+
+
+class _Bars:
+    """Bars for the loops in progress, which vanish when those end."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self.on_terminal = sys.stderr.isatty() and not console.is_dumb_terminal
+        self.progress = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+        )
+
+    def track(self, items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:
+        progress, start = self.progress, time.monotonic()
+        task = progress.add_task(printable(description), total=total, visible=False)
+        try:
+            for item in items:
+                if time.monotonic() - start > _BAR_DELAY:
+                    progress.update(task, visible=True)
+                    progress.start()
+                yield item
+                progress.advance(task)
+        finally:
+            progress.remove_task(task)
+            if not progress.tasks and progress.live.is_started:
+                progress.stop()
+
+
+def _log_progress(items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:
+    last = time.monotonic()
+    for done, item in enumerate(items):
+        if time.monotonic() - last > _LOG_INTERVAL:
+            say("progress", f"{description}: {done:,}" + (f" of {total:,}" if total else " parts"))
+            last = time.monotonic()
+        yield item

@@ -1,0 +1,178 @@
+"""Score several methods on labelled files, over several seeds."""
+
+import logging
+import re
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc.experiments.findings import score
+from sketchsc.experiments.methods import Count, Data, Method, get_method, kind_of
+from sketchsc.experiments.single import data_of
+from sketchsc.feedback import InputError, ResultWarning, logger, progress, progress_display, warn
+from sketchsc.inputs import open_input
+from sketchsc.io.folders import Entry, list_entries
+from sketchsc.io.options import AUTOMATIC, ReadOptions
+from sketchsc.sketch.store import is_sketch
+
+_USUAL_METHODS = ("hsclr", "ssc", "tsc")
+_HYPERGRAPH_METHODS = ("hsclr", "hsclr-paper", "hsc")
+_WARM_UP_ROWS = 150
+
+# The three kinds of scene in the README of Hopkins 155. They are used in the summary only.
+HOPKINS_KINDS = {
+    "checkerboard": r"[12][RT]+[23][RT]+C|three-cars",
+    "traffic": r"cars\d|truck\d|kanatani[12]",
+    "articulated": r"arm$|articulated|head$|kanatani3|people\d|two_cranes",
+}
+
+
+class Score(NamedTuple):
+    """One method's result on one file with one seed."""
+
+    sequence: str
+    kind: str  # A key of `HOPKINS_KINDS`, or empty.
+    n: int
+    true_clusters: int
+    method: str
+    seed: int
+    clusters: int
+    error_percent: float
+    ari: float
+    seconds: float
+
+
+class Failure(NamedTuple):
+    """A file that could not be read, where `method` is empty, or that a method refused."""
+
+    sequence: str
+    method: str
+    reason: str
+
+
+@dataclass
+class Comparison:
+    """Everything that a comparison found."""
+
+    scores: list[Score] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+
+
+def list_sequences(paths: Sequence[Path]) -> dict[str, Entry]:
+    """Name every data file in the files, folders and archives given."""
+    found = (
+        e for path in paths for e in ([Entry(path)] if is_sketch(path) else list_entries(path))
+    )
+    entries = list(dict.fromkeys(found))
+    names = [entry.name for entry in entries]
+    return {e.name if names.count(e.name) == 1 else str(e): e for e in entries}
+
+
+def compare(
+    sequences: dict[str, Entry],
+    methods: Sequence[Method] = (),
+    seeds: Sequence[int] = (0,),
+    n_clusters: Count | None = None,
+    subspace_dim: Count = "auto",
+    options: ReadOptions = AUTOMATIC,
+) -> Comparison:
+    """Run each method on each sequence, by default with its true number of clusters.
+
+    A sequence that cannot be read, or that a method refuses, is recorded and the rest go on.
+    """
+    comparison = Comparison()
+    compiled: set[tuple[str, str]] = set()
+    for name, entry in progress(sequences.items(), "Comparing", len(sequences)):
+        try:
+            with quietly(notes=len(sequences) == 1):
+                data, truth = _load(entry, options)
+        except (InputError, OSError) as error:
+            _record(comparison, Failure(name, "", str(error)), len(sequences) > 1)
+            continue
+        true_k = _count_clusters(truth)
+        k = n_clusters or true_k
+        usual = _HYPERGRAPH_METHODS if kind_of(data) == "hypergraph" else _USUAL_METHODS
+        for method in methods or map(get_method, usual):
+            if (method.name, kind_of(data)) not in compiled:
+                compiled.add((method.name, kind_of(data)))
+                _warm_up(method, data, subspace_dim)
+            try:
+                runs = [_timed(method, data, k, subspace_dim, seed) for seed in seeds]
+            except (InputError, MemoryError) as error:
+                _record(comparison, Failure(name, method.name, str(error) or "out of memory"))
+                continue
+            for seed, (labels, seconds) in zip(seeds, runs, strict=True):
+                facts = (name, _hopkins_kind(entry), len(truth), true_k, method.name, seed)
+                marks = score(truth, labels)
+                outcome = (_count_clusters(labels), marks["error_percent"], marks["ari"], seconds)
+                comparison.scores.append(Score(*facts, *outcome))
+    if not comparison.scores:
+        reason = comparison.failures[0].reason
+        raise InputError(
+            reason if len(comparison.failures) == 1 else f"nothing was scored: {reason}"
+        )
+    return comparison
+
+
+@contextmanager
+def quietly(notes: bool = False) -> Iterator[None]:
+    """Hold back notes, which over hundreds of runs would bury the result."""
+    level = logger.level
+    logger.setLevel(level if notes else logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _load(entry: Entry, options: ReadOptions) -> tuple[Data, np.ndarray]:
+    with entry.on_disk() as path, open_input([path], options) as found:
+        if found.truth is None or not np.any(found.truth >= 0):
+            raise InputError(f"{path} has no true labels to score against; give them with --labels")
+        return data_of(found), found.truth
+
+
+def _count_clusters(labels: np.ndarray) -> int:
+    return len(np.unique(labels[labels >= 0]))
+
+
+def _record(comparison: Comparison, failure: Failure, announce: bool = True) -> None:
+    """Keep a failure, and announce it unless it is a method's second."""
+    repeated = failure.method and any(f.method == failure.method for f in comparison.failures)
+    if announce and not repeated:
+        who = f"{failure.method} skips" if failure.method else "skipping"
+        warn(f"{who} {failure.sequence}: {failure.reason}")
+    comparison.failures.append(failure)
+
+
+def _timed(method: Method, data: Data, k: Count, dim: Count, seed: int) -> tuple[np.ndarray, float]:
+    bars = progress_display.set(None)
+    try:
+        with quietly(), warnings.catch_warnings(action="ignore", category=ResultWarning):
+            start = time.perf_counter()
+            return method.run(data, k, dim, seed), time.perf_counter() - start
+    finally:
+        progress_display.reset(bars)
+
+
+def _warm_up(method: Method, data: Data, dim: Count) -> None:
+    """Run on a few rows, so that loading and compiling stay out of the times."""
+    if isinstance(data, np.ndarray):
+        sample: Data = data[:: max(1, len(data) // _WARM_UP_ROWS)].copy()
+    else:
+        from sketchsc.hypergraph import make_block_model
+
+        sample = make_block_model(_WARM_UP_ROWS, absent=data.absent, random_state=0)[0]
+    with suppress(InputError):
+        _timed(method, sample, 2, dim, 0)
+
+
+def _hopkins_kind(entry: Entry) -> str:
+    kinds = (kind for kind, pattern in HOPKINS_KINDS.items() if re.match(pattern, entry.name))
+    return next(kinds, "") if str(entry).endswith("_truth.mat") else ""

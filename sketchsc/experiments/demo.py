@@ -1,0 +1,124 @@
+"""The demo: the paper's data, sketched both ways and clustered, beside SSC and TSC."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sketchsc import build_sketch, error_fraction, hsclr, load_sketch, plots
+from sketchsc.checks import format_bytes
+from sketchsc.datasets import make_subspaces
+from sketchsc.experiments.compare import quietly
+from sketchsc.experiments.grid import Grid
+from sketchsc.experiments.methods import METHODS
+from sketchsc.feedback import note, progress
+from sketchsc.io.output import write_points
+from sketchsc.io.spool import ScratchFolder
+
+DEMO_FILES = ("points.h5", "anchored.h5", "uniform.h5", "demo.png")
+
+# One cell of the paper's grid.
+_N, _K, _DIM, _FEATURES, _NOISE, _TUPLE_SIZE = 1800, 3, 3, 50, 0.05, 5
+_WARM_UP_POINTS = 150
+
+
+class _Run(NamedTuple):
+    name: str
+    color: str
+    labels: np.ndarray
+    error: float
+    seconds: float
+
+
+def run_demo(folder: Path, seed: int) -> Grid:
+    """Write the `DEMO_FILES` into a folder that exists, and return the table of results."""
+    points_file, anchored_file, uniform_file, picture = (folder / name for name in DEMO_FILES)
+    points, truth = make_subspaces(_N, _K, _DIM, _FEATURES, noise=_NOISE, random_state=seed)
+    write_points(points_file, points.shape, points.dtype, [(points, truth)])
+    note("loading the kernels; the first run also compiles them, which takes about a minute")
+    with quietly(), ScratchFolder() as scratch:
+        few = points[:_WARM_UP_POINTS]
+        for _, method in progress(_methods(few, few, scratch, seed).items(), "Loading", 4):
+            method()
+        runs = []
+        methods = _methods(points, points_file, folder, seed)
+        for name, method in progress(methods.items(), "Clustering", len(methods)):
+            start = time.perf_counter()
+            labels = method()
+            seconds, style = time.perf_counter() - start, METHODS[name]
+            runs.append(
+                _Run(style.label, style.color, labels, error_fraction(truth, labels), seconds)
+            )
+
+    embedding = load_sketch(anchored_file).embedding(_K, seed, plots.MAX_MARKS)
+    plots.save(_draw(points, embedding, runs), picture)
+    sketches = [f"{path.name}, {_size(path)}" for path in (anchored_file, uniform_file)]
+    sketches[1] += f", s_n = {load_sketch(uniform_file).header['rate']:.2g}"
+    sources = [*sketches, *[f"{points_file.name}, {_size(points_file)}"] * 2]
+    return Grid(
+        f"{_N:,} points in {_FEATURES} dimensions, near {_K} subspaces of dimension {_DIM} "
+        f"(σ = {_NOISE} in each coordinate)",
+        ["method", "clustered from", "error %", "time s"],
+        [
+            [run.name, source, f"{100 * run.error:.2f}", f"{run.seconds:.2f}"]
+            for run, source in zip(runs, sources, strict=True)
+        ],
+        names=2,
+    )
+
+
+def _methods(
+    points: np.ndarray, source: np.ndarray | Path, folder: Path, seed: int
+) -> dict[str, Callable[[], np.ndarray]]:
+    def through_file(sampler: str, tuple_size: int | None) -> np.ndarray:
+        path = folder / f"{sampler}.h5"
+        build_sketch(
+            source,
+            path,
+            n_clusters=_K,
+            subspace_dim=_DIM,
+            sampler=sampler,
+            tuple_size=tuple_size,
+            random_state=seed,
+            overwrite=True,
+        )
+        return hsclr(load_sketch(path), _K, random_state=seed)
+
+    return {
+        "hsclr": partial(through_file, "anchored", None),
+        "hsclr-uniform": partial(through_file, "uniform", _TUPLE_SIZE),
+        **{name: partial(METHODS[name].run, points, _K, _DIM, seed) for name in ("ssc", "tsc")},
+    }
+
+
+def _size(path: Path) -> str:
+    return format_bytes(path.stat().st_size)
+
+
+def _draw(points: np.ndarray, embedding: tuple[np.ndarray, np.ndarray], runs: list[_Run]) -> Figure:
+    labels, (rows, coordinates) = runs[0].labels, embedding
+    figure = Figure(figsize=(11, 3.7), layout="constrained")
+    before, after, times = figure.subplots(1, 3)
+    plots.draw_clusters(before, plots.principal_view(points), np.arange(_N), labels, None)
+    plots.draw_clusters(after, plots.separating_view(coordinates, labels[rows]), rows, labels, None)
+    before.set_title(f"{_K} subspaces of {_FEATURES} dimensions cross…")
+    after.set_title("…and their sketch pulls them apart")
+    for axes, caption in [(before, "first two principal axes"), (after, "spectral embedding")]:
+        axes.set(xticks=[], yticks=[], xlabel=caption)
+        axes.set_aspect("equal", adjustable="datalim")
+    _draw_times(times, runs)
+    return figure
+
+
+def _draw_times(axes: Axes, runs: list[_Run]) -> None:
+    seconds = [run.seconds for run in runs]
+    bars = axes.barh([run.name for run in runs], seconds, 0.6, color=[run.color for run in runs])
+    axes.bar_label(bars, [f"{r.seconds:.2f} s, {r.error:.1%} wrong" for r in runs], padding=4)
+    axes.set(title="Time and error", xlabel="seconds, sketching included")
+    axes.set(xlim=(0, 1.9 * max(seconds)), ylim=(len(runs) - 0.4, -0.6))
+    axes.spines[["top", "right"]].set_visible(False)
