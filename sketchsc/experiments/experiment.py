@@ -1,10 +1,13 @@
 """What a reproducible figure consists of."""
 
-from collections.abc import Callable
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sketchsc.feedback import InputError
+from sketchsc.feedback import InputError, ResultWarning, logger, progress_display
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +21,7 @@ class Experiment:
     """Measurements that are made one at a time, and the figure that is drawn from them."""
 
     jobs: Callable[[bool], list[Job]]  # Takes `quick`.
-    run: Callable[[Job], dict[str, Any]]  # Returns JSON-able results.
+    run: Callable[[Job], dict[str, Any]]  # Returns JSON-able results, or {"refused": reason}.
     draw: Callable[[list[Row]], "Figure"]
     # Judges from the rows so far whether a job is worth running.
     wanted: Callable[[Job, list[Row]], bool] = lambda job, rows: True
@@ -26,3 +29,16 @@ class Experiment:
 
 class MissingDataError(InputError):
     """An experiment needs a public data set that was not found."""
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """Hold back a measured run's notes, bars and doubts, which would bury the result."""
+    level, bars = logger.level, progress_display.set(None)
+    logger.setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            yield
+    finally:
+        logger.setLevel(level)
+        progress_display.reset(bars)

@@ -63,12 +63,6 @@ def kind_of(data: Data) -> Kind:
     return "hypergraph"
 
 
-def _given(k: Count, who: str) -> int:
-    if k == "auto":
-        raise InputError(f"{who} does not estimate the number of clusters; give it with -k")
-    return k
-
-
 def _default_model(
     data: np.ndarray, k: Count, dim: Count, seed: int
 ) -> "sketchsc.SketchSC | sketchsc.MotionSegmentation":
@@ -80,21 +74,20 @@ def _default_model(
 def _hsclr(data: Data, k: Count, dim: Count, seed: int) -> np.ndarray:
     if isinstance(data, np.ndarray):
         return _default_model(data, k, dim, seed).labels_
-    return sketchsc.hsclr(data, _given(k, "HSCLR on a hypergraph"), random_state=seed)
+    return sketchsc.hsclr(data, k, random_state=seed)
 
 
 def _hsc(data: Data, k: Count, dim: Count, seed: int) -> np.ndarray:
     if isinstance(data, np.ndarray):
         model = _default_model(data, k, dim, seed)
         data, k = model.sketch_, model.n_clusters_
-    return sketchsc.hsc(data, _given(k, "HSC on a hypergraph"), random_state=seed)
+    return sketchsc.hsc(data, k, random_state=seed)
 
 
 def _uniform(variant: str, data: Data, k: Count, dim: Count, seed: int) -> np.ndarray:
     from sketchsc.baselines.base import stack_tracks
 
     if not isinstance(data, np.ndarray):
-        k = _given(k, "HSCLR on a hypergraph")
         return sketchsc.hsclr(data, k, variant=variant, random_state=seed)
     size = None
     if data.ndim == 3:
@@ -108,7 +101,9 @@ def _uniform(variant: str, data: Data, k: Count, dim: Count, seed: int) -> np.nd
 def _baseline(class_name: str, data: Data, k: Count, dim: Count, seed: int) -> np.ndarray:
     from sketchsc import baselines
 
-    model = getattr(baselines, class_name)(_given(k, class_name), random_state=seed)
+    if k == "auto":
+        raise InputError(f"{class_name} does not estimate the number of clusters; give it with -k")
+    model = getattr(baselines, class_name)(k, random_state=seed)
     if dim != "auto" and "subspace_dim" in model.get_params():
         model.set_params(subspace_dim=dim)
     return model.fit_predict(data)

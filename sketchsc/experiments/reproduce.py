@@ -1,20 +1,20 @@
 """Run the experiments behind the figures, continuing from saved results, and draw them."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from sketchsc.checks import check_choice
-from sketchsc.experiments.experiment import Experiment, Job, MissingDataError, Row
+from sketchsc.experiments.experiment import Experiment, Job, MissingDataError, Row, silently
 from sketchsc.experiments.results import ResultLog
-from sketchsc.feedback import InputError, ResultWarning, note, progress
+from sketchsc.feedback import InputError, note, progress
 from sketchsc.io.atomic import atomic_output
 
-FIGURE_NAMES = ("weights", "error", "runtime", "size")
+FIGURE_NAMES = ("weights", "error", "runtime", "size", "regimes", "censored", "clique")
 
 
 def _experiments(data: Path | None) -> dict[str, Experiment]:
     # Imported here, so that the command can list the figures cheaply.
+    from sketchsc.experiments import theorems
     from sketchsc.experiments.figures import error, runtime, size, weights
 
     return {
@@ -22,17 +22,24 @@ def _experiments(data: Path | None) -> dict[str, Experiment]:
         "error": error.EXPERIMENT,
         "runtime": runtime.EXPERIMENT,
         "size": size.EXPERIMENT,
+        "regimes": theorems.REGIMES,
+        "censored": theorems.CENSORED,
+        "clique": theorems.CLIQUE,
     }
 
 
 def reproduce(
-    figures: Sequence[str], out: Path | str, *, quick: bool = False, data: Path | None = None
+    figures: str | Sequence[str],
+    out: Path | str = "results",
+    *,
+    quick: bool = False,
+    data: Path | str | None = None,
 ) -> list[Path]:
     """Measure whatever the folder `out` does not hold yet, and draw the figures there.
 
     Parameters
     ----------
-    figures : names from `FIGURE_NAMES`, or "all"
+    figures : one or more names from `FIGURE_NAMES`, or "all"
         "all" skips a figure whose data set is missing.
     out : folder
         Gets NAME.jsonl, the raw results, and NAME.png and NAME.pdf.
@@ -43,8 +50,10 @@ def reproduce(
 
     Returns
     -------
-    The paths of the pictures.
+    The paths of the pictures: for each figure its PNG, then its PDF.
     """
+    figures = [figures] if isinstance(figures, str) else figures
+    data = None if data is None else Path(data)
     for name in figures:
         check_choice(name, "figure", (*FIGURE_NAMES, "all"))
     if data is not None and not data.exists():
@@ -82,10 +91,11 @@ def collect(experiment: Experiment, jobs: list[Job], log: ResultLog) -> list[Row
     for job in progress(jobs, log.path.stem, len(jobs)):
         result = log.get(job)
         if result is None and experiment.wanted(job, rows):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ResultWarning)  # Failures are what is measured.
+            with silently():
                 result = experiment.run(job)
             log.add(job, result)
+            if "refused" in result:
+                note(f"going on without a measurement: {result['refused']}")
         if result is not None:
             rows.append(job | result)
     return rows

@@ -46,7 +46,7 @@ def draw(rows: list[Row]) -> Figure:
     table = pd.DataFrame(rows)
     figure = Figure(figsize=(13, 10.5), layout="constrained")
     figure.suptitle(
-        f"Mean error in % over {table['seed'].nunique()} trial(s); k = {K}, {setting.CAPTION}\n"
+        f"Mean error in % over {setting.trials(table)}; k = {K}, {setting.CAPTION}\n"
         f"{setting.ITERATIVE_NOTE}"
     )
     halves = figure.subfigures(2, squeeze=False).flat

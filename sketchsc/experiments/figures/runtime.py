@@ -13,7 +13,7 @@ from numba.core import event
 from sketchsc.experiments.experiment import Experiment, Job, Row
 from sketchsc.experiments.figures import setting
 from sketchsc.experiments.methods import METHODS
-from sketchsc.feedback import InputError, note
+from sketchsc.feedback import InputError
 from sketchsc.metrics import error_fraction
 from sketchsc.threads import thread_count
 
@@ -21,9 +21,8 @@ K = 2
 SIGMA = 0.025
 PAPER_SIZES = (750, 1500, 3000, 6000)
 LARGE_SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)
-# Past the paper's sizes, a trial is run only if it and its repeats should fit in this many seconds.
-CAP = 30
-REPEAT_CAP = 6
+CAP = 15  # Past the paper's sizes, a method stops before a trial that should take more seconds.
+REPEAT_CAP = 4  # There a trial is repeated only while all should fit in this many seconds.
 
 
 def jobs(quick: bool) -> list[Job]:
@@ -71,8 +70,7 @@ def run(job: Job) -> dict[str, Any]:
             try:
                 labels = METHODS[job["method"]].run(points, K, setting.SUBSPACE_DIM, job["seed"])
             except InputError as refusal:
-                note(f"n = {job['n']:,}: {refusal}")
-                return {"refused": str(refusal)}
+                return {"refused": f"at n = {job['n']:,}, {refusal}"}
             seconds = time.perf_counter() - start
         if not compilations.buffer:
             break
@@ -81,27 +79,31 @@ def run(job: Job) -> dict[str, Any]:
 
 def draw(rows: list[Row]) -> Figure:
     table = pd.DataFrame(rows).dropna(subset="seconds")
-    small, large = table[table["n"] <= PAPER_SIZES[-1]], table[table["n"] >= LARGE_SIZES[0]]
-    panels = {f"Mean of {small['seed'].nunique()} trial(s)": small}
-    if len(large):
-        panels[f"Up to 3 trials, while a method should take under {CAP} s"] = large
-    figure = Figure(figsize=(6.5 * len(panels) + 1, 6.5), layout="constrained")
+    small = table[table["n"] <= PAPER_SIZES[-1]]
+    n_panels = 1 if len(small) == len(table) else 2
+    figure = Figure(figsize=(6.2 * n_panels + 0.8, 7), layout="constrained")
+    threads = " or ".join(f"{count:.0f}" for count in sorted(set(table["threads"])))
     figure.suptitle(
-        f"Run time from points to labels on {table['threads'].max():.0f} thread(s)\n"
+        f"Run time from points to labels, on {threads} thread(s)\n"
         f"k = {K}, {setting.CAPTION}, σ = {SIGMA} in each coordinate"
     )
     figure.supxlabel(setting.ITERATIVE_NOTE, fontsize="medium")
-    grid = figure.subplots(1, len(panels), squeeze=False)
-    for axes, (title, part) in zip(grid.flat, panels.items(), strict=True):
-        _time_lines(axes, part)
-        axes.set(title=title, xlabel="points, n", ylabel="seconds")
+    grid = figure.subplots(1, n_panels, squeeze=False)[0]
+    _time_lines(grid[0], small, 0, "Fitted slope")
+    grid[0].set_title(f"Mean of {setting.trials(small)}")
+    grid[0].set_xticks(sorted(set(small["n"])), [f"{n:,}" for n in sorted(set(small["n"]))])
+    grid[0].set_xticks([], minor=True)
+    if n_panels == 2:
+        _time_lines(grid[1], table, LARGE_SIZES[0], f"Fitted slope from n = {LARGE_SIZES[0]:,}")
+        grid[1].set_title(f"Continued while a method should take under {CAP} s")
     return figure
 
 
-def _time_lines(axes: Axes, table: pd.DataFrame) -> None:
+def _time_lines(axes: Axes, table: pd.DataFrame, fit_from: int, legend_title: str) -> None:
     for name, own in table.groupby("method", sort=False):
         method, means = METHODS[name], own.groupby("n")["seconds"].mean()
-        ours = name.startswith("hsclr")
+        fitted, ours = means[means.index >= fit_from], name.startswith("hsclr")
+        fit = f"{slope(fitted):.2f}" if len(fitted) > 1 else "–"
         axes.loglog(
             means,
             "--" if method.iterative else "-",
@@ -109,19 +111,13 @@ def _time_lines(axes: Axes, table: pd.DataFrame) -> None:
             marker=method.marker,
             linewidth=2.6 if ours else 1.3,
             zorder=3 if ours else 2,
-            label=setting.marked_label(name) + (f": {slope(means):.2f}" if len(means) > 1 else ""),
+            label=f"{setting.marked_label(name)}: {fit}",
         )
-    sizes = sorted(set(table["n"]))
-    axes.set_xticks(sizes, [f"{n:,}" for n in sizes])
-    axes.set_xticks([], minor=True)
+    axes.set(xlabel="points, n", ylabel="seconds")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(color="0.9")
     axes.legend(
-        title="Fitted slope",
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.12),
-        ncols=3,
-        frameon=False,
+        title=legend_title, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False
     )
 
 

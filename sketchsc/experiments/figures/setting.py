@@ -1,6 +1,9 @@
 """The paper's synthetic data, and the methods that its figures compare."""
 
+from functools import lru_cache
+
 import numpy as np
+import pandas as pd
 
 from sketchsc.datasets import make_subspaces
 from sketchsc.experiments.experiment import Job
@@ -16,17 +19,23 @@ ITERATIVE_NOTE = "† iterative: returns to the points, so it cannot work from a
 
 def draw_points(job: Job) -> tuple[np.ndarray, np.ndarray]:
     """Return a job's points (n, 50) and true labels (n,). Every method gets the same draw."""
+    return _draw(job["n"], job["k"], job["sigma"], job.get("noise", "coordinate"), job["seed"])
+
+
+@lru_cache(maxsize=1)  # The methods take their turns on one draw.
+def _draw(n: int, k: int, sigma: float, noise: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng([n, seed])
     return make_subspaces(
-        job["n"],
-        job["k"],
-        SUBSPACE_DIM,
-        N_FEATURES,
-        noise=job["sigma"],
-        noise_convention=job.get("noise", "coordinate"),
-        random_state=np.random.default_rng([job["n"], job["seed"]]),
+        n, k, SUBSPACE_DIM, N_FEATURES, noise=sigma, noise_convention=noise, random_state=rng
     )
 
 
 def marked_label(name: str) -> str:
     """Return a method's label, with a dagger if it is iterative."""
     return METHODS[name].label + " †" * METHODS[name].iterative
+
+
+def trials(table: pd.DataFrame) -> str:
+    """Say how many trials a table of results holds."""
+    count = table["seed"].nunique()
+    return f"{count} trial{'s' * (count != 1)}"

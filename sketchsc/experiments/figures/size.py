@@ -71,7 +71,7 @@ def draw(rows: list[Row]) -> Figure:
     grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)
     for axes, ((n, sigma), table) in zip(grid.flat, panels, strict=True):
         _curves(axes, table)
-        axes.set_title(f"n = {n:,}, σ = {sigma}, {table['seed'].nunique()} trial(s)")
+        axes.set_title(f"n = {n:,}, σ = {sigma}, {setting.trials(table)}")
         axes.set(xlabel="bytes of sketch file per point", ylabel="mean error, %", ylim=(-3, 70))
         axes.label_outer()
     figure.legend(
