@@ -25,7 +25,7 @@ def cluster(
     k: options.Clusters = None,
     dim: options.Dim = None,
     method: Annotated[str, option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "hsclr",
-    outliers: Annotated[bool, option("--outliers", None, "Label outlying points -1.")] = False,
+    outliers: Annotated[bool, option("--outliers", "", "Label outlying points -1.")] = False,
     seed: options.Seed = 0,
     output: Annotated[
         Path | None,
@@ -46,10 +46,10 @@ def cluster(
     project: options.Project = None,
     memory: options.Memory = None,
     disassortative: Annotated[
-        bool, option("--disassortative", None, "Edges across clusters weigh more.", _HYPERGRAPHS)
+        bool, option("--disassortative", "", "Edges across clusters weigh more.", _HYPERGRAPHS)
     ] = False,
     censored: Annotated[
-        bool, option("--censored", None, "Use the censored model's likelihood.", _HYPERGRAPHS)
+        bool, option("--censored", "", "Use the censored model's likelihood.", _HYPERGRAPHS)
     ] = False,
     clique_size: Annotated[
         int | None, option("--clique-size", "S", "Find a planted clique, as label 1.", _HYPERGRAPHS)

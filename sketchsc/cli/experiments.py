@@ -37,10 +37,10 @@ def compare(
     inputs: options.Inputs,
     methods: Annotated[
         str | None,
-        Option(
+        options.option(
             "--methods",
-            metavar="LIST",
-            help=f"By default hsclr,ssc,tsc. Choose from {', '.join(METHODS)}; or all.",
+            "LIST",
+            f"By default hsclr,ssc,tsc. Choose from {', '.join(METHODS)}; or all.",
         ),
     ] = None,
     k: Annotated[
@@ -50,7 +50,7 @@ def compare(
     dim: options.Dim = None,
     seed: options.Seed = 0,
     seeds: Annotated[
-        int, Option("--seeds", metavar="N", help="Repeat with this many seeds, from --seed up.")
+        int, options.option("--seeds", "N", "Repeat with this many seeds, from --seed up.")
     ] = 1,
     output: Annotated[Path | None, _FOLDER] = None,
     as_json: options.Json = False,
@@ -90,13 +90,15 @@ def compare(
 
 def reproduce(
     figures: Annotated[
-        list[str], Argument(metavar="FIGURE...", help=f"{', '.join(FIGURE_NAMES)}, or all.")
+        list[str], Argument(metavar="FIGURE", help=f"{', '.join(FIGURE_NAMES)}, or all.")
     ],
-    quick: Annotated[bool, Option("--quick", help="Use small sizes and few trials.")] = False,
+    quick: Annotated[
+        bool, options.option("--quick", "", "Use small sizes and few trials.")
+    ] = False,
     output: Annotated[Path, _FOLDER] = Path("results"),
     data: Annotated[
         Path | None,
-        Option("--data", metavar="PATH", help="Hopkins 155. By default in $SKETCHSC_DATA."),
+        options.option("--data", "PATH", "Hopkins 155. By default in $SKETCHSC_DATA."),
     ] = None,
     threads: options.Threads = None,
 ) -> None:

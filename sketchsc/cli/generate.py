@@ -65,7 +65,7 @@ def generate(
     model: Annotated[
         Literal["points", "tracks", "blocks", "censored", "clique"],
         Argument(
-            metavar="[MODEL]", help="points, tracks, or a hypergraph: blocks, censored, clique."
+            metavar="MODEL", help="points, tracks, or a hypergraph: blocks, censored, clique."
         ),
     ] = "points",
     *,
@@ -93,13 +93,18 @@ def generate(
     features: Annotated[int | None, option("--features", "L", "Coordinates.", "Points")] = None,
     noise_convention: Annotated[
         Literal["coordinate", "length"] | None,
-        option("--noise-convention", None, "σ is per coordinate, or the noise's length.", "Points"),
+        option(
+            "--noise-convention",
+            "NAME",
+            "σ applies to each coordinate, or to the noise's length.",
+            "Points",
+        ),
     ] = None,
-    affine: Annotated[bool, option("--affine", None, "Flats miss the origin.", "Points")] = False,
-    in_order: Annotated[bool, option("--sorted", None, "Sort by cluster.", "Points")] = False,
+    affine: Annotated[bool, option("--affine", "", "Flats miss the origin.", "Points")] = False,
+    in_order: Annotated[bool, option("--sorted", "", "Sort by cluster.", "Points")] = False,
     dtype: Annotated[
         Literal["float32", "float64"] | None,
-        option("--dtype", None, "By default float32.", "Points"),
+        option("--dtype", "TYPE", "float32 (the default) or float64.", "Points"),
     ] = None,
     frames: Annotated[int | None, option("--frames", "F", "Frames.", "Tracks")] = None,
     hidden: Annotated[

@@ -14,13 +14,13 @@ from sketchsc.io.hypergraphs import is_hypergraph
 from sketchsc.io.options import ReadOptions
 
 
-def option(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+def option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
     """Declare an option, under a heading of the help if `panel` names one."""
     return Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
 Inputs = Annotated[
-    list[Path], Argument(metavar="INPUT...", help="Files, or a data set's folder or zip.")
+    list[Path], Argument(metavar="INPUT", help="Files, or a data set's folder or zip.")
 ]
 Clusters = Annotated[
     str | None,
@@ -29,13 +29,13 @@ Clusters = Annotated[
 Dim = Annotated[str | None, option("--dim", "M", "Dimension of the flats. Estimated if left out.")]
 Seed = Annotated[int, option("--seed", "N", "One seed gives one result.")]
 Threads = Annotated[int | None, option("--threads", "N", "Threads to use. By default all cores.")]
-Overwrite = Annotated[bool, option("--overwrite", None, "Replace the output if it exists.")]
-Json = Annotated[bool, option("--json", None, "Print JSON instead of text.")]
+Overwrite = Annotated[bool, option("--overwrite", "", "Replace the output if it exists.")]
+Json = Annotated[bool, option("--json", "", "Print JSON instead of text.")]
 
 _sketching = functools.partial(option, panel="How points are sketched")
 Sampler = Annotated[
     Literal["anchored", "uniform"] | None,
-    _sketching("--sampler", None, "By default anchored. The paper's is uniform."),
+    _sketching("--sampler", "NAME", "anchored (the default), or uniform as in the paper."),
 ]
 TupleSize = Annotated[
     int | None, _sketching("--tuple-size", "D", "Points in an edge, at least M + 2.")
@@ -50,9 +50,7 @@ Scale = Annotated[
 ]
 Whiten = Annotated[
     bool | None,
-    _sketching(
-        "--whiten/--no-whiten", None, "Whiten first, as images need. By default if it helps."
-    ),
+    _sketching("--whiten/--no-whiten", "", "Whiten first, as images need. By default if it helps."),
 ]
 Project = Annotated[
     int | None, _sketching("--project", "N", "Keep this many principal dimensions.")
@@ -63,18 +61,20 @@ Memory = Annotated[
 
 _reading = functools.partial(option, panel="How the input is read (told from the file by default)")
 _READING_OPTIONS = {
-    "kind": _reading("--as", None, "What the file holds."),
+    "kind": _reading("--as", "KIND", "What the file holds: points, tracks or hypergraph."),
     "key": _reading("--key", "NAME", "The array that holds the points or tracks."),
     "labels": _reading("--labels", "NAME", "The true labels: a column, an array or a file."),
     "ids": _reading("--ids", "NAME", "The column or array of ids."),
     "columns": _reading("--columns", "LIST", "The coordinates, as in x,y,z or 2-51."),
     "transpose": _reading(
-        "--transpose/--no-transpose", None, "Points are columns, or tracks are (frames, tracks, 2)."
+        "--transpose/--no-transpose", "", "Points are columns, or tracks are (frames, tracks, 2)."
     ),
     "visibility": _reading("--visibility", "NAME", "The array, column or file of visibility."),
-    "header": _reading("--header/--no-header", None, "A table's first row names its columns."),
-    "decimal": _reading("--decimal", None, "A table's decimal mark."),
-    "absent": _reading("--absent", None, "What an edge missing from a hypergraph means."),
+    "header": _reading("--header/--no-header", "", "A table's first row names its columns."),
+    "decimal": _reading("--decimal", "MARK", "A table's decimal mark: point or comma."),
+    "absent": _reading(
+        "--absent", "MEANING", "An edge not in a hypergraph is zero, or unobserved."
+    ),
 }
 
 

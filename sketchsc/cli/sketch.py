@@ -27,12 +27,12 @@ def sketch(
     dim: options.Dim = None,
     seed: options.Seed = 0,
     resume: Annotated[
-        bool, Option("--resume", help="Continue an unfinished sketch, or start it.")
+        bool, options.option("--resume", "", "Continue an unfinished sketch, or start it.")
     ] = False,
     overwrite: options.Overwrite = False,
     scheduler: Annotated[
         str | None,
-        Option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler's workers."),
+        options.option("--scheduler", "ADDRESS", "Use this Dask scheduler's workers."),
     ] = None,
     threads: options.Threads = None,
     sampler: options.Sampler = None,

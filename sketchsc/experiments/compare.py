@@ -1,21 +1,20 @@
 """Score several methods on labelled files, over several seeds."""
 
-import logging
 import re
 import time
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from sketchsc.experiments.experiment import silently
 from sketchsc.experiments.findings import score
 from sketchsc.experiments.methods import Count, Data, Method, get_method, kind_of
 from sketchsc.experiments.single import data_of
-from sketchsc.feedback import InputError, ResultWarning, logger, progress, progress_display, warn
+from sketchsc.feedback import InputError, progress, warn
 from sketchsc.inputs import open_input
 from sketchsc.io.folders import Entry, list_entries
 from sketchsc.io.options import AUTOMATIC, ReadOptions
@@ -90,7 +89,7 @@ def compare(
     compiled: set[tuple[str, str]] = set()
     for name, entry in progress(sequences.items(), "Comparing", len(sequences)):
         try:
-            with quietly(notes=len(sequences) == 1):
+            with silently() if len(sequences) > 1 else nullcontext():
                 data, truth = _load(entry, options)
         except (InputError, OSError) as error:
             _record(comparison, Failure(name, "", str(error)), len(sequences) > 1)
@@ -120,17 +119,6 @@ def compare(
     return comparison
 
 
-@contextmanager
-def quietly(notes: bool = False) -> Iterator[None]:
-    """Hold back notes, which over hundreds of runs would bury the result."""
-    level = logger.level
-    logger.setLevel(level if notes else logging.WARNING)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def _load(entry: Entry, options: ReadOptions) -> tuple[Data, np.ndarray]:
     with entry.on_disk() as path, open_input([path], options) as found:
         if found.truth is None or not np.any(found.truth >= 0):
@@ -152,13 +140,9 @@ def _record(comparison: Comparison, failure: Failure, announce: bool = True) -> 
 
 
 def _timed(method: Method, data: Data, k: Count, dim: Count, seed: int) -> tuple[np.ndarray, float]:
-    bars = progress_display.set(None)
-    try:
-        with quietly(), warnings.catch_warnings(action="ignore", category=ResultWarning):
-            start = time.perf_counter()
-            return method.run(data, k, dim, seed), time.perf_counter() - start
-    finally:
-        progress_display.reset(bars)
+    with silently():
+        start = time.perf_counter()
+        return method.run(data, k, dim, seed), time.perf_counter() - start
 
 
 def _warm_up(method: Method, data: Data, dim: Count) -> None:

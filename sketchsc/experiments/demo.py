@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from sketchsc import build_sketch, error_fraction, hsclr, load_sketch, plots
 from sketchsc.checks import format_bytes
 from sketchsc.datasets import make_subspaces
-from sketchsc.experiments.compare import quietly
+from sketchsc.experiments.experiment import silently
 from sketchsc.experiments.grid import Grid
 from sketchsc.experiments.methods import METHODS
 from sketchsc.feedback import note, progress
@@ -41,19 +41,18 @@ def run_demo(folder: Path, seed: int) -> Grid:
     points, truth = make_subspaces(_N, _K, _DIM, _FEATURES, noise=_NOISE, random_state=seed)
     write_points(points_file, points.shape, points.dtype, [(points, truth)])
     note("loading the kernels; the first run also compiles them, which takes about a minute")
-    with quietly(), ScratchFolder() as scratch:
+    with ScratchFolder() as scratch:
         few = points[:_WARM_UP_POINTS]
-        for _, method in progress(_methods(few, few, scratch, seed).items(), "Loading", 4):
-            method()
-        runs = []
-        methods = _methods(points, points_file, folder, seed)
-        for name, method in progress(methods.items(), "Clustering", len(methods)):
+        for method in progress(_methods(few, few, scratch, seed).values(), "Loading", 4):
+            with silently():
+                method()
+    runs = []
+    for name, method in progress(_methods(points, points_file, folder, seed).items(), "Running", 4):
+        with silently():
             start = time.perf_counter()
-            labels = method()
-            seconds, style = time.perf_counter() - start, METHODS[name]
-            runs.append(
-                _Run(style.label, style.color, labels, error_fraction(truth, labels), seconds)
-            )
+            labels, seconds = method(), time.perf_counter() - start
+        style, error = METHODS[name], error_fraction(truth, labels)
+        runs.append(_Run(style.label, style.color, labels, error, seconds))
 
     embedding = load_sketch(anchored_file).embedding(_K, seed, plots.MAX_MARKS)
     plots.save(_draw(points, embedding, runs), picture)

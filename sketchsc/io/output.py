@@ -16,6 +16,7 @@ from numpy.lib import format as npy_format
 from sketchsc.checks import format_bytes
 from sketchsc.feedback import InputError, progress
 from sketchsc.io.atomic import atomic_output
+from sketchsc.io.fails_late import FailsLate
 from sketchsc.io.truth import sidecar
 from sketchsc.threads import spans
 
@@ -141,20 +142,14 @@ def _write_npy(
 
 
 def _write_hdf5(path: Path, shape: tuple[int, ...], dtype: np.dtype, blocks: Blocks) -> None:
-    # HDF5 cannot close a file after a failed write, so it only lays the file out.
-    name = "points" if len(shape) == 2 else "tracks"
-    with h5py.File(path, "w") as layout:
-        offsets = []
-        for key, size, kind in [(name, shape, dtype), ("labels", shape[:1], np.dtype(np.int32))]:
-            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = layout.create_dataset(key, size, kind, dcpl=early, fill_time="never")
-            offsets.append(dataset.id.get_offset())
-    with path.open("rb+") as file:
+    with FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
+        all_points = file.create_dataset("points" if len(shape) == 2 else "tracks", shape, dtype)
+        all_labels, start = file.create_dataset("labels", shape[:1], np.int32), 0
         for points, labels in blocks:
-            for j, values in enumerate([points.astype(dtype), labels.astype(np.int32)]):
-                file.seek(offsets[j])
-                offsets[j] += file.write(values.tobytes())
+            rows = slice(start, start := start + len(points))
+            all_points[rows], all_labels[rows] = points.astype(dtype), labels.astype(np.int32)
+            if raw.failure:
+                break
 
 
 def _write_csv(path: Path, features: int, dtype: np.dtype, blocks: Blocks) -> None:

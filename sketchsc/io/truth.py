@@ -17,6 +17,8 @@ from sketchsc.io.tables.cells import SPACES
 from sketchsc.io.tables.delimited import TextTable
 from sketchsc.io.values import TEXT, SpooledText, Values, as_text
 
+_MAX_HEADING_LINES = 5
+
 
 class LabelFile(NamedTuple):
     """The labels in a file, and the ids beside them if it has any."""
@@ -28,10 +30,11 @@ class LabelFile(NamedTuple):
     def matched(self, n: int, ids: Values | None, items: str = "points") -> Values:
         """Return one label for each of n items: by id where both sides have ids, else in order."""
         labels, own_ids = self.labels, self.ids
-        if labels.length == n + 1:
-            values = labels.load()
-            if values.dtype == TEXT and not np.any(values[1:] == values[0]):  # That is a heading.
-                return Values(n, lambda: labels.load()[1:])
+        if 0 < (extra := labels.length - n) <= _MAX_HEADING_LINES:
+            values = labels.load()  # In one column of words, only the count reveals a heading.
+            named = values.dtype == TEXT and (extra == 1 or names_labels(values[extra - 1]))
+            if named and not np.any(values[extra:] == values[extra - 1]):
+                return Values(n, lambda: labels.load()[extra:])
         if labels.length != n:
             raise InputError(
                 f"{self.path} has {labels.length:,} labels for {n:,} {items}; give one for each"

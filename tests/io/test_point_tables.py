@@ -49,6 +49,8 @@ FORMS = {
     "title": "Run 7, second try\n\n" + CLEAN,
     "blank rows": CLEAN.replace("é30,", "\n,,,,,\n  \né30,") + "\n\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
+    "a row of totals": CLEAN + "Total,1,2,3,4,\n",
+    "a Markdown fence": f"```csv\n{CLEAN}```\n",
     "no last line end": CLEAN.rstrip(),
     "BOM": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
@@ -113,6 +115,12 @@ def test_a_label_file_is_matched_by_id(read, tmp_path):
     NAMED["label"].sample(frac=1, random_state=0).to_csv(tmp_path / "y.csv")
     _, truth, _ = read(FRAME.set_axis(IDS).to_csv(), labels=str(tmp_path / "y.csv"))
     np.testing.assert_array_equal(truth, Y)
+
+
+@pytest.mark.parametrize("heading", ["", "species\n", "Exported today\n\nlabel\n"])
+def test_a_label_file_of_words_may_have_a_heading(read, tmp_path, heading):
+    (tmp_path / "y.txt").write_text(heading + "\n".join(NAMED["label"]), "utf-8")
+    np.testing.assert_array_equal(read(FRAME.to_csv(), labels=str(tmp_path / "y.txt"))[1], Y)
 
 
 def test_missing_labels_and_minus_one_are_unlabelled(read):

@@ -50,7 +50,7 @@ def _quote_is_open(line: str) -> bool:
 def is_comment(line: str) -> bool:
     """Tell whether a line starts with a comment mark. Excel's ``#N/A`` is not one."""
     line = line.lstrip()
-    return line.startswith(("#", "%", "//")) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+    return line.startswith(("#", "%", "//", "```")) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
 
 
 def split(line: str, separator: str | None) -> list[str]:

@@ -1,6 +1,7 @@
 """Text tables. NumPy parses ordinary chunks; the csv module takes the rest, and finds faults."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc.feedback import InputError, note
 from sketchsc.io.names import quoted
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.tables.cells import SPACES, Line, is_comment, lines_of, parse_number, split
@@ -17,6 +18,7 @@ from sketchsc.io.tables.table import Chunk, Column, Table
 
 _CHUNK_CHARACTERS = 2**21
 _LINE_OVERHEAD = 50  # Python's cost of a line, so that short lines make no larger chunks.
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 class TextTable(Table):
@@ -62,15 +64,23 @@ class TextTable(Table):
         characters = 0
         for line in lines_of(self.path):
             number, text = line
-            if number < self.layout.first_line or (text[0] in "#%/ \t" and self._is_comment(text)):
+            if number < self.layout.first_line or (text[0] in "#%/` \t" and self._is_comment(text)):
                 continue
-            batch.append(line)
-            characters += len(text) + _LINE_OVERHEAD
             if characters >= _CHUNK_CHARACTERS:
                 yield batch
                 batch, characters = [], 0
+            batch.append(line)
+            characters += len(text) + _LINE_OVERHEAD
+        if self._is_summary(batch[-1][1]):
+            note(f"{self.path}: left out line {batch.pop()[0]}, which sums up the others")
         if batch:
             yield batch
+
+    def _is_summary(self, last_line: str) -> bool:
+        """Recognise a spreadsheet's closing row of totals, unless other rows are named alike."""
+        name = "".join(split(last_line, self.layout.separator)[:1])
+        alike = [cell for cell in self.columns[0].cells if _SUMMARY.fullmatch(cell)]
+        return bool(_SUMMARY.fullmatch(name)) and len(alike) < min(2, len(self.columns[0].cells))
 
     def _is_comment(self, text: str) -> bool:
         """Tell a comment from a row whose id starts with a comment mark, such as ``#7``."""
