@@ -34,6 +34,9 @@ class EdgeSource(Protocol):
 class Anchored(Protocol):
     """A hypergraph whose edges are a core plus one node, which makes both stages cheaper."""
 
+    def estimate_n_clusters(self, seed: int) -> int:
+        """Return the k that the edges suggest."""
+
     def spectral_labels(self, k: int, seed: int) -> np.ndarray:
         """Run the practical spectral stage. Returns labels (n,), -1 for a node not judged."""
 

@@ -66,6 +66,9 @@ class Sketch(ABC):
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
         """Return some rows' numbers (rows,), and their spectral coordinates (rows, 2 or more)."""
 
+    def check(self) -> None:  # noqa: B027
+        """Raise `ValueError` if a file's arrays could send a kernel out of bounds."""
+
     def save(self, path: str | PathLike[str], overwrite: bool = False) -> None:
         """Write the sketch to an HDF5 file, which appears whole or not at all."""
         path = Path(path)

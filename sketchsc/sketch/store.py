@@ -44,6 +44,7 @@ class DamagedSketch(InputError):
 
     def __init__(self, path: Path, cause: str) -> None:
         super().__init__(f"{path} is damaged or truncated ({cause}); sketch the points again")
+        self.cause = cause
 
 
 def journal_path(path: Path) -> Path:
@@ -92,8 +93,8 @@ def write_sketch(path: Path, header: Header, arrays: Mapping[str, Array]) -> Non
 def _write_array(file: h5py.File, checksums: h5py.Group, name: str, array: Array) -> None:
     step = max(1, _CHUNK_BYTES // max(1, _row_bytes(array)))
     layout: dict[str, Any] = {}
-    # Deflate is slow, so it is kept for the arrays that are mostly zeros, where it pays.
-    if math.prod(array.shape) and np.mean(array[:step] == 0) > 0.5:
+    # Deflate is slow, so it is kept for where it pays: plain runs of bytes, and mostly zeros.
+    if math.prod(array.shape) and (_row_bytes(array) == 1 or np.mean(array[:step] == 0) > 0.5):
         chunks = (min(step, array.shape[0]), *array.shape[1:])
         layout = {"chunks": chunks, "compression": "gzip", "compression_opts": 1}
     dataset = file.create_dataset(name, array.shape, array.dtype, track_times=False, **layout)

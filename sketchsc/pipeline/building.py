@@ -1,0 +1,150 @@
+"""Points to a sketch."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from sketchsc import __version__
+from sketchsc.checks import Seed, as_seed
+from sketchsc.io.atomic import check_output
+from sketchsc.io.rows import RowSource, as_rows
+from sketchsc.pipeline.loading import load_sketch, make_sketch
+from sketchsc.sketch.anchored import AnchoredSketch, Linker, plan_anchored
+from sketchsc.sketch.base import Sketch
+from sketchsc.sketch.budget import expected_tuples
+from sketchsc.sketch.choices import Choices, choose
+from sketchsc.sketch.memory import share_memory
+from sketchsc.sketch.output import SourceStamp, claim_output
+from sketchsc.sketch.request import Count, Request
+from sketchsc.sketch.runner import Plan, run_in_memory
+from sketchsc.sketch.store import Header, journal_path
+from sketchsc.sketch.survey import Survey, survey
+from sketchsc.sketch.uniform import plan_uniform
+from sketchsc.sketch.workers import Workers
+from sketchsc.threads import limit_threads, serial_blas
+
+File = str | PathLike[str]
+
+
+def build_sketch(
+    source: ArrayLike | File | Sequence[File] | RowSource,
+    path: File | None = None,
+    *,
+    n_clusters: Count = "auto",
+    subspace_dim: Count = "auto",
+    sampler: str = "anchored",
+    tuple_size: int | None = None,
+    rate: float | None = None,
+    scale: float | None = None,
+    whiten: bool | Literal["auto"] = "auto",
+    project: int | None = None,
+    random_state: Seed = None,
+    memory: int | str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    client: Any = None,
+    n_jobs: int | None = None,
+) -> Sketch:
+    """Sketch points, which may be far larger than memory. `hsclr` clusters the result.
+
+    The arguments not described here are those of `SketchSC`.
+
+    Parameters
+    ----------
+    source : array of shape (n, features), a file, or several files taken as one data set
+    path : file, optional
+        The HDF5 file to write, which appears only when finished. Without it, the sketch is held
+        in memory.
+    memory : int or str, optional
+        A limit such as ``"500MB"``. By default 1 GB, or more if the points are very long.
+    resume : bool
+        Continue an unfinished sketch at `path`, or begin it. The result is that of an unbroken run.
+    overwrite : bool
+        Replace a sketch at `path`, once the new one is finished.
+    client : distributed.Client, optional
+        Run the blocks on its workers, which must see the source at the same path.
+    """
+    request = Request(n_clusters, subspace_dim, sampler, tuple_size, rate, scale, whiten, project)
+    seed, workers = as_seed(random_state), Workers(client)
+    path = None if path is None else Path(path)
+    folder = None if path is None else path.absolute().parent
+    if path is not None:
+        check_output(path)
+    rows = _open(source, folder)
+    _check_request(request, rows)
+    with limit_threads(n_jobs):
+        budget, threads = share_memory(memory, rows, request)
+
+    with limit_threads(threads), serial_blas():
+        if path is None:
+            header, plan, choices = _plan(
+                rows, survey(rows, seed, workers), request, seed, budget, folder
+            )
+            sketch = make_sketch(header, run_in_memory(plan, workers))
+            if isinstance(sketch, AnchoredSketch) and choices.trial is not None:
+                sketch.linker = Linker(choices.projection, choices.trial.cores)
+            return sketch
+
+        for target in (path, journal_path(path)):
+            check_output(target, rows.paths)
+        with claim_output(path, resume, overwrite) as output:
+            if random_state is None and output.earlier is not None:
+                seed = output.earlier["seed"]
+            output.check_request(request, seed)
+            stamp, surveyed = SourceStamp(rows), survey(rows, seed, workers)
+            output.check_source(surveyed.fingerprint)
+            if output.is_finished:
+                output.keep()
+            else:
+                header, plan, _ = _plan(rows, surveyed, request, seed, budget, folder)
+                output.write(header, plan, workers, stamp)
+    return load_sketch(path)
+
+
+def _open(source: Any, scratch: Path | None) -> RowSource:
+    if isinstance(source, RowSource):
+        return source
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    if isinstance(first, str | PathLike):
+        from sketchsc.io.points import open_points  # It loads pandas, which arrays do not need.
+
+        return open_points(source, scratch=scratch).rows
+    return as_rows(source)
+
+
+def _check_request(request: Request, rows: RowSource) -> None:
+    """Refuse whatever can be refused before the points are read."""
+    request.check_shape(*rows.shape)
+    k, dim = request.n_clusters, request.subspace_dim
+    size = request.tuple_size or (None if dim == "auto" else dim + 2)
+    if request.sampler == "uniform" and size is not None:
+        expected_tuples(rows.shape[0], 1 if k == "auto" else k, size, request.rate)
+
+
+def _plan(
+    rows: RowSource, surveyed: Survey, request: Request, seed: int, budget: int, folder: Path | None
+) -> tuple[Header, Plan, Choices]:
+    choices = choose(surveyed.pilot, request, seed)
+    if request.sampler == "anchored":
+        plan = plan_anchored(rows, choices, surveyed.pilot_rows)
+    else:
+        plan = plan_uniform(rows, choices, request, seed, budget, folder)
+    projection = choices.projection
+    header = {
+        "sampler": request.sampler,
+        "n_points": int(rows.shape[0]),
+        "n_features": int(rows.shape[1]),
+        "n_clusters": choices.k,
+        "subspace_dim": choices.dim,
+        "whiten": projection is not None and projection.center is None,
+        "project": None if projection is None else projection.axes.shape[1],
+        "seed": seed,
+        "fingerprint": surveyed.fingerprint,
+        "requested": vars(request),
+        "release": __version__,
+        **plan.header,
+    }
+    return header, plan, choices

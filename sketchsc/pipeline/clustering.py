@@ -1,0 +1,121 @@
+"""A sketch to labels, with what a user needs in order to trust them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters
+from sketchsc.feedback import InputError, note, warn
+from sketchsc.hypergraph import hsclr, node_confidence
+from sketchsc.io.rows import RowSource, as_rows
+from sketchsc.sketch.anchored import AnchoredSketch, Labeller
+from sketchsc.sketch.base import Sketch
+from sketchsc.sketch.flats import Flat, fit_flats
+from sketchsc.sketch.request import Count
+from sketchsc.threads import serial_blas, spans
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """The result of `cluster_sketch`.
+
+    Attributes
+    ----------
+    labels : int array of shape (n,)
+        From 0, in order of first appearance. -1 marks an outlier, or a track too short to judge.
+    confidence : array of shape (n,), in [0, 1]
+    sizes : int array of shape (clusters,)
+    flats : list of `Flat`, or None if the points were not given
+    """
+
+    labels: np.ndarray
+    confidence: np.ndarray
+    sizes: np.ndarray
+    flats: list[Flat] | None
+    _labeller: Labeller | None = None
+
+
+def cluster_sketch(
+    sketch: Sketch,
+    n_clusters: Count | None = None,
+    *,
+    rows: ArrayLike | RowSource | None = None,
+    variant: str = "practical",
+    outliers: bool = False,
+    random_state: Seed = None,
+) -> Clustering:
+    """Cluster a sketch as `hsclr` does, and add confidences, outliers and the clusters' flats.
+
+    Parameters
+    ----------
+    sketch : Sketch
+    n_clusters : int or "auto", optional
+        By default, the k that the sketch was made for.
+    rows : array of shape (n, features), optional
+        The sketched points. They serve only to fit the flats, and change no label.
+    variant, outliers
+        As in `SketchSC`.
+    random_state : int, Generator or None
+        By default, the sketch's own seed.
+    """
+    header = sketch.header
+    check_stages(header["sampler"], variant, outliers)
+    seed = header["seed"] if random_state is None else as_seed(random_state)
+    source = _checked_rows(sketch, rows)
+    with serial_blas():
+        k = _count(sketch, n_clusters, seed)
+        labeller = None
+        if variant == "paper":
+            labels = hsclr(sketch, k, variant=variant, random_state=seed)
+            confidence = node_confidence(sketch, labels)
+        elif isinstance(sketch, AnchoredSketch):
+            labels, confidence, labeller = sketch.label_all(sketch.labeller(k, seed), outliers)
+        else:
+            labels, confidence = sketch.cluster(k, seed)
+        runs = (labels[start:stop] for start, stop in spans(len(labels), 2**20))
+        sizes = np.trim_zeros(sum(np.bincount(run + 1, minlength=k + 1) for run in runs)[1:], "b")
+        flats, looks_flat = None, header.get("looks_flat", True)
+        if source is not None:
+            flats, looks_flat = fit_flats(source, labels, sizes, header["subspace_dim"], seed)
+
+    if outliers:
+        note(f"outliers, labelled -1: {len(labels) - sizes.sum():,}")
+    # `hsclr` gives this warning itself.
+    if len(sizes) < k and variant == "practical" and header["sampler"] != "uniform":
+        warn(f"only {len(sizes)} of the {k} clusters asked for could be told apart")
+    if not looks_flat:
+        warn(
+            "the data does not look like a union of flats of dimension up to "
+            f"{header['subspace_dim']}, so the clusters may mean little; check k and the dimension"
+        )
+    return Clustering(labels, confidence, sizes, flats, labeller)
+
+
+def check_stages(sampler: str, variant: str, outliers: bool) -> None:
+    """Refuse options that do not go together."""
+    check_choice(variant, "variant", ("practical", "paper"))
+    if outliers and (sampler != "anchored" or variant != "practical"):
+        raise InputError(
+            "outliers are found only by the default method, on points or their anchored sketch; "
+            "leave that option out"
+        )
+
+
+def _count(sketch: Sketch, n_clusters: Count | None, seed: int) -> int:
+    k = sketch.header["n_clusters"] if n_clusters is None else n_clusters
+    if k is None or (isinstance(k, str) and k == "auto"):
+        k = sketch.estimate_n_clusters(seed)
+        note(f"chose k = {k}, at the widest gap between eigenvalues")
+    elif n_clusters is None and sketch.header.get("requested", {}).get("n_clusters") != "auto":
+        note(f"using k = {k}, for which the sketch was made")
+    return check_n_clusters(k, sketch.n_nodes)
+
+
+def _checked_rows(sketch: Sketch, rows: ArrayLike | RowSource | None) -> RowSource | None:
+    if rows is None:
+        return None
+    source = rows if isinstance(rows, RowSource) else as_rows(rows)
+    if source.shape != (shape := (sketch.n_nodes, sketch.header.get("n_features"))):
+        raise InputError(f"the sketch is of points of shape {shape}, not {source.shape}")
+    return source

@@ -1,0 +1,208 @@
+"""The anchored sketch: each point with the few cores whose flats fit it best."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc.checks import require_memory
+from sketchsc.feedback import progress
+from sketchsc.hypergraph.anchored import CoreGraph, coordinates, vote
+from sketchsc.hypergraph.protocols import EdgeBlock
+from sketchsc.io.rows import RowSource
+from sketchsc.sampling import distinct, stratified
+from sketchsc.sketch.base import Sketch
+from sketchsc.sketch.choices import Choices
+from sketchsc.sketch.cores import Cores
+from sketchsc.sketch.links import LINKS, MAX_CORES, Links
+from sketchsc.sketch.projection import Projection
+from sketchsc.sketch.runner import Field, Plan
+from sketchsc.sketch.survey import block_rows, read_block
+from sketchsc.threads import serial_blas, spans, thread_map
+
+_SAMPLE = 32768
+_READ_ROWS = 2**16
+_OUTLIER_DEVIATIONS = 3.5
+_LEAST_DEVIATION = 0.15  # Of the fits' logarithms, which do not vary at all without noise.
+
+
+class Linker(NamedTuple):
+    """Gives any points their edges. It is as large as the cores' flats, so it is not stored."""
+
+    projection: Projection | None
+    cores: Cores
+
+    def __call__(self, points: np.ndarray) -> Links:
+        return self.cores.link(points if self.projection is None else self.projection(points))
+
+
+class _Block(NamedTuple):
+    rows: RowSource
+    linker: Linker
+
+    def __call__(self, block: int) -> Links:
+        return self.linker(read_block(self.rows, block))
+
+
+def plan_anchored(rows: RowSource, choices: Choices, pilot_rows: np.ndarray) -> Plan:
+    """Lay out the sketch, for the cores that the choices were made with."""
+    assert choices.trial is not None
+    cores, (n, features) = choices.trial.cores, rows.shape
+    n_cores, size = cores.members.shape
+    h = min(LINKS, n_cores)
+    return Plan(
+        header={
+            "tuple_size": size + 1,
+            "scale": cores.scale,
+            "suggested_clusters": choices.trial.suggested_k,
+            "looks_flat": choices.looks_flat,
+        },
+        constants={"members": pilot_rows[cores.members].astype("<i4")},
+        fields=(
+            Field("cores", "<u2", (h,)),
+            Field("weights", "u1", (h,)),
+            Field("fits", "<f4", ()),
+        ),
+        bounds=np.append(np.arange(0, n, block_rows(features)), n),
+        block=_Block(rows, Linker(choices.projection, cores)),
+    )
+
+
+class Labeller(NamedTuple):
+    """Labels any points from their edges. k is the number of clusters that were found."""
+
+    votes: np.ndarray  # (cores, k)
+    typical: np.ndarray  # (k,): the median logarithm of a cluster's fits
+    limits: np.ndarray  # (k,): the logarithm of the fit past which a point is an outlier
+    names: np.ndarray  # (k + 1,): each cluster's label, and then -1
+
+    def __call__(self, links: Links, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return labels (n,), and confidences (n,), which fall to 0 at the outliers' limit."""
+        labels, leads = vote(links.cores, links.weights, self.votes)
+        room = (self.limits[labels] - np.log(links.fits)) / (self.limits - self.typical)[labels]
+        if outliers:
+            labels[room < 0] = -1
+        return self.names[labels], leads * np.clip(2 * room, 0, 1)
+
+
+class AnchoredSketch(Sketch):
+    """A sketch whose edges are each a core, which is a few points of one flat, plus one point."""
+
+    linker: Linker | None = None  # Only where the sketch was made.
+
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the edges (M, d) and weights (M,). The last column is the point; the rest, a core.
+
+        A point is in an edge twice if it is a member of that core.
+        """
+        count = self.n_nodes * self.arrays["cores"].shape[1]
+        needed = count * (8 * self.header["tuple_size"] + 16)
+        require_memory(needed, f"{count:,} edges", "read them by `edge_blocks`")
+        return self._edges(0, self.n_nodes)
+
+    def edge_blocks(self, zeros: bool = True) -> Iterator[EdgeBlock]:
+        for start, stop in spans(self.n_nodes, max(1, 2**17 // self.header["tuple_size"])):
+            edges, weights = self._edges(start, stop)
+            if not zeros:
+                edges, weights = edges[weights > 0], weights[weights > 0]
+            edges.sort(axis=1)
+            once = np.diff(edges, axis=1, prepend=-1) > 0
+            yield EdgeBlock(np.append(0, np.cumsum(once.sum(axis=1))), edges[once], weights)
+
+    def _edges(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        cores, weights, _ = self._links((start, stop))
+        points = np.repeat(np.arange(start, stop, dtype=np.int32), cores.shape[1])
+        edges = np.column_stack([self.arrays["members"][:][cores.ravel()], points])
+        return edges, weights.ravel() / 255
+
+    def check(self) -> None:
+        members, (n, h) = self.arrays["members"][:], self.arrays["cores"].shape
+        shapes = [self.arrays[name].shape for name in Links._fields]
+        if n != self.n_nodes or shapes != [(n, h), (n, h), (n,)] or members.ndim != 2:
+            raise ValueError("the arrays have the wrong shapes")
+        if self.arrays["cores"].dtype != np.uint16 or len(members) > MAX_CORES:
+            raise ValueError("the cores are wrongly numbered")
+        last = max(self.arrays["cores"][slice(*span)].max() for span in spans(n, _READ_ROWS))
+        if last >= len(members) or members.min() < 0 or members.max() >= n:
+            raise ValueError("an edge names a core or a point that is not there")
+
+    def estimate_n_clusters(self, seed: int) -> int:
+        return self.header["suggested_clusters"]
+
+    def spectral_labels(self, k: int, seed: int) -> np.ndarray:
+        with serial_blas():
+            rule = self._graph(self._sample(seed)).spectral_rule(k, seed)
+        runs = spans(self.n_nodes, max(1, _READ_ROWS * 16 // max(k, 16)))
+        return np.concatenate(list(thread_map(lambda s: rule.labels(*self._links(s)[:2]), runs)))
+
+    def refined_labels(self, k: int, seed: int) -> np.ndarray:
+        return self.cluster(k, seed)[0]
+
+    def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.label_all(self.labeller(k, seed), outliers=False)[:2]
+
+    def labeller(self, k: int, seed: int) -> Labeller:
+        """Run both stages on a sample of the points."""
+        sample = self._sample(seed)
+        with serial_blas():
+            votes = self._graph(sample).refined_votes(k, seed)
+        labels, _ = vote(sample.cores, sample.weights, votes)
+        log_fits = np.log(sample.fits)
+        # The lower half of the fits gives their spread, as outliers are all in the upper.
+        low, typical = np.transpose(
+            [
+                np.quantile(log_fits[labels == j] if j in labels else log_fits, [0.16, 0.5])
+                for j in range(votes.shape[1])
+            ]
+        )
+        limits = typical + _OUTLIER_DEVIATIONS * np.maximum(typical - low, _LEAST_DEVIATION)
+        names = np.append(np.arange(len(limits)), -1)
+        return Labeller(votes, typical.astype(np.float32), limits.astype(np.float32), names)
+
+    def label_all(
+        self, labeller: Labeller, outliers: bool
+    ) -> tuple[np.ndarray, np.ndarray, Labeller]:
+        """Return labels (n,) in order of appearance, confidences (n,), and a labeller to match."""
+        n = self.n_nodes
+        require_memory(12 * n, f"the labels of {n:,} points", "use a machine with more")
+        labels, confidence = np.empty(n, np.int64), np.empty(n, np.float32)
+        names, found = np.full(len(labeller.names), -1), 0
+        runs = spans(n, _READ_ROWS)
+        results = thread_map(lambda span: labeller(self._links(span), outliers), runs)
+        for span, (raw, leads) in zip(runs, progress(results, "Labelling", len(runs)), strict=True):
+            if found < len(names) - 1:
+                new = list(dict.fromkeys(raw[(raw >= 0) & (names[raw] < 0)].tolist()))
+                names[new], found = found + np.arange(len(new)), found + len(new)
+            labels[slice(*span)], confidence[slice(*span)] = names[raw], leads
+        votes = labeller.votes * (names[:-1] >= 0)  # No new point joins a cluster that is empty.
+        return labels, confidence, labeller._replace(votes=votes, names=names)
+
+    def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = stratified(self.n_nodes, max_points, np.random.default_rng(seed))
+        cores, weights, _ = self._take(rows)
+        with serial_blas():
+            axes = self._graph(self._sample(seed)).axes(max(k, 2), seed)
+        return rows, coordinates(cores, weights, np.pad(axes, [(0, 0), (0, axes.shape[1] < 2)]))
+
+    def _graph(self, sample: Links) -> CoreGraph:
+        return CoreGraph(sample.cores, sample.weights, self.arrays["members"].shape[0])
+
+    def _sample(self, seed: int) -> Links:
+        """Return the distinct edges of some points, among them all the members of cores."""
+        size = min(max(8192, self.n_nodes // 16), _SAMPLE)
+        rows = stratified(self.n_nodes, size, np.random.default_rng([seed, 1]))
+        sample = self._take(np.union1d(rows, self.arrays["members"][:]))
+        # Copies of one point would count as a cluster of their own.
+        kept = distinct(np.column_stack([sample.cores, sample.fits[:, None].view(np.uint16)]))
+        return Links(*(array[kept] for array in sample))
+
+    def _take(self, rows: np.ndarray) -> Links:
+        pieces = []
+        for start, stop in spans(self.n_nodes, _READ_ROWS):
+            at = rows[slice(*np.searchsorted(rows, [start, stop]))] - start
+            if len(at):
+                pieces.append([array[at] for array in self._links((start, stop))])
+        return Links(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def _links(self, span: tuple[int, int]) -> Links:
+        return Links(*(self.arrays[name][slice(*span)] for name in Links._fields))

@@ -1,0 +1,182 @@
+"""Cores: small sets of points that share a flat, grown from a sample of the rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc.sketch.links import FAR, MAX_CORES, Links, link, resolution
+from sketchsc.threads import spans, thread_map
+
+_POOL = 4096  # Rows among which a core finds its members.
+_PROBES = 512
+_GROWTH_STEPS = 3
+_SEEDS_AT_ONCE = 16
+_RARE_SHARE = 8  # One core in so many is seeded where the others fit worst.
+
+
+class Cores(NamedTuple):
+    """c cores, in standard coordinates: (x − center) / scale."""
+
+    center: np.ndarray  # (features,)
+    scale: float
+    members: np.ndarray  # (c, size): rows of the sample
+    flats: np.ndarray  # (c, 1 + m, features), as `fit_cores` gives them
+
+    def link(self, rows: np.ndarray) -> Links:
+        """Return the edges of the rows (n, features)."""
+        return link(rows, self.center, self.scale, self.flats)
+
+    def fits(self, rows: np.ndarray) -> np.ndarray:
+        """Return the squared distance (c, n) of every row from every core's flat."""
+        points = _standard(rows, self.center, self.scale)
+        fits = _squared_distances(self.flats.astype(np.float64), points)
+        return np.maximum(fits, resolution(self.flats.dtype) * (_squared_lengths(points) + 1))
+
+
+def core_count(k: int) -> int:
+    """Return enough cores for each cluster to have several times the edges that a point keeps."""
+    return min(max(128, min(48 * k, 512), 16 * k), MAX_CORES)
+
+
+def core_size(n: int, k: int, dim: int) -> int:
+    """Return a size that averages the noise out, but is well below a cluster's."""
+    return min(n, max(min(6 * (dim + 1) + 8, n // (3 * k)), min(_first_size(dim), n // k), dim + 1))
+
+
+def grow_cores(sample: np.ndarray, count: int, size: int, dim: int) -> Cores:
+    """Grow at most `count` cores of `size` members from distinct, shuffled rows (n, features)."""
+    pool_size = min(len(sample), max(_POOL, 8 * count))
+    center, scale = _standard_frame(sample[:_POOL])
+    pool = _standard(sample[:pool_size], center, scale)
+    count, size = min(count, pool_size), min(size, pool_size)
+    rare = count // _RARE_SHARE if count < pool_size else 0
+    members, flats = _grow_all(pool, np.arange(count - rare), size, dim)
+    dtype = _precision(flats, pool[:_PROBES])
+    cores = Cores(center, scale, members, flats.astype(dtype))
+    if not rare:
+        return cores
+
+    fits = thread_map(lambda span: cores.link(sample[slice(*span)]).fits, spans(len(sample), _POOL))
+    worst = np.argsort(-np.concatenate(list(fits)), kind="stable")[:pool_size]
+    # Ranks in geometric steps reach a missed cluster of any size, behind any number of outliers.
+    ranks = np.geomspace(1, max(1, min(len(sample) // 8, pool_size) - rare), rare).astype(int)
+    pool = _standard(sample[worst], center, scale)
+    members, flats = _grow_all(pool, ranks - 1 + np.arange(rare), size, dim)
+    return cores._replace(
+        members=np.concatenate([cores.members, worst[members]]),
+        flats=np.concatenate([cores.flats, flats.astype(dtype)]),
+    )
+
+
+def fit_cores(members: np.ndarray, dim: int) -> np.ndarray:
+    """Fit a flat to each core of (c, size, features). Returns (c, 1 + dim, features).
+
+    Row 0 is the flat's nearest point to the origin, and the rest are orthonormal axes. An axis
+    along which the members do not vary is zero.
+    """
+    means = members.mean(axis=1, keepdims=True)
+    centred = members - means
+    values, vectors = np.linalg.eigh(centred @ centred.transpose(0, 2, 1))
+    values, vectors = values[:, ::-1][:, :dim], vectors[:, :, ::-1][:, :, :dim]
+    kept = values > np.maximum(1e-10 * values[:, :1], 1e-24)
+    vectors = vectors * (kept / np.sqrt(np.where(kept, values, 1)))[:, None]
+    flats = np.zeros((len(members), 1 + dim, members.shape[2]))
+    flats[:, 1 : 1 + values.shape[1]] = axes = vectors.transpose(0, 2, 1) @ centred
+    flats[:, :1] = means - (means @ axes.transpose(0, 2, 1)) @ axes
+    return flats
+
+
+def _grow_all(
+    pool: np.ndarray, seeds: np.ndarray, size: int, dim: int
+) -> tuple[np.ndarray, np.ndarray]:
+    step = int(np.clip(2**21 // (size * pool.shape[1]), 1, _SEEDS_AT_ONCE))
+    batches = (seeds[slice(*span)] for span in spans(len(seeds), step))
+    members, flats = zip(*thread_map(lambda s: _grow(pool, s, size, dim), batches), strict=True)
+    return np.concatenate(members), np.concatenate(flats)
+
+
+def _grow(
+    pool: np.ndarray, seeds: np.ndarray, size: int, dim: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Grow two candidates a seed, each by adding the points nearest its flat. Keep the tighter."""
+    first = min(size, _first_size(dim))
+    members = np.concatenate(_neighbourhoods(pool, seeds, first))
+    # Points near the centre are near many flats, so they say little about any one.
+    leverage = 1 / (_squared_lengths(pool) + 0.05)
+    for step in range(1, _GROWTH_STEPS + 1):
+        fits = _squared_distances(fit_cores(pool[members], dim), pool) * leverage
+        if step < _GROWTH_STEPS:  # The seed keeps a core from drifting to a tighter cluster.
+            fits[np.arange(len(fits)), np.tile(seeds, 2)] = -1
+        members = _smallest(fits, first + (size - first) * step // _GROWTH_STEPS)
+    flats = fit_cores(pool[members], dim)
+    # A core is judged by the points just beyond its members, to which it was not fitted.
+    beyond = min(size + size // 2, len(pool) - 1)
+    spread = np.partition(_squared_distances(flats, pool) * leverage, beyond, axis=1)[:, beyond]
+    near, in_line = np.maximum(spread, 1e-12).reshape(2, -1)
+    chosen = np.arange(len(seeds)) + len(seeds) * (in_line <= near)
+    return np.sort(members[chosen], axis=1), flats[chosen]
+
+
+def _neighbourhoods(
+    pool: np.ndarray, seeds: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each seed's nearest points, and those most nearly in line with it and the centre.
+
+    The first suit any flat, and the second suit flats through the centre. Where the far side of
+    the centre is about as well in line, half come from there, which steadies the flat.
+    """
+    lengths, products = _squared_lengths(pool), pool[seeds] @ pool.T
+    cosines = products / np.sqrt(np.maximum(lengths * lengths[seeds, None], 1e-48))
+    in_line, opposite = _smallest(-np.abs(cosines), size), _smallest(cosines, size // 2)
+    halves = np.concatenate([_smallest(-cosines, size - size // 2), opposite], axis=1)
+    gaps = [1 - np.abs(np.take_along_axis(cosines, at, 1)).min(axis=1) for at in (halves, in_line)]
+    in_line = np.where((gaps[0] <= 1.5 * gaps[1])[:, None], halves, in_line)
+    return _smallest(lengths - 2 * products, size), in_line
+
+
+def _first_size(dim: int) -> int:
+    return 2 * (dim + 1) + 2
+
+
+def _smallest(values: np.ndarray, count: int) -> np.ndarray:
+    return np.argpartition(values, count - 1, axis=1)[:, :count].copy()
+
+
+def _squared_lengths(points: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", points, points)
+
+
+def _squared_distances(flats: np.ndarray, points: np.ndarray) -> np.ndarray:
+    count, depth, features = flats.shape
+    products = (flats.reshape(-1, features) @ points.T).reshape(count, depth, len(points))
+    fits = np.einsum("cap,cap->cp", products[:, 1:], products[:, 1:])
+    fits += 2 * products[:, 0]
+    np.subtract(_squared_lengths(points), fits, out=fits)
+    fits += _squared_lengths(flats[:, 0])[:, None]
+    return np.abs(fits, out=fits)
+
+
+def _precision(flats: np.ndarray, points: np.ndarray) -> type:
+    """Choose float32, unless it would blur fits that are small but not zero."""
+    shares = _squared_distances(flats, points) / (_squared_lengths(points) + 1)
+    return np.float64 if np.mean((shares > 1e-11) & (shares < 1e-5)) > 0.02 else np.float32
+
+
+def _standard_frame(rows: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the rows' centre and typical distance from it, leaving far outliers out."""
+    median = np.median(rows[:_PROBES], axis=0).astype(np.float64)
+    offsets = rows - median
+    reach = np.abs(offsets).max(axis=1)
+    unit = float(np.median(reach) or reach.max() or 1)
+    offsets = offsets[reach <= 20 * unit] / unit
+    shift = offsets.mean(axis=0)
+    return median + unit * shift, unit * float(
+        np.median(_squared_lengths(offsets - shift)) or 1
+    ) ** 0.5
+
+
+def _standard(rows: np.ndarray, center: np.ndarray, scale: float) -> np.ndarray:
+    points = rows - center
+    with np.errstate(over="ignore"):
+        points /= scale
+    return np.clip(points, -FAR, FAR, out=points)

@@ -1,0 +1,96 @@
+"""Running a sampler's blocks, into memory or into a journal on disk."""
+
+import math
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc.checks import format_bytes, require_memory
+from sketchsc.feedback import InputError, note
+from sketchsc.sketch.journal import Journal
+from sketchsc.sketch.store import Array, Header
+from sketchsc.sketch.workers import Workers
+
+
+class Field(NamedTuple):
+    """An array of the sketch that the blocks fill, each its own run of rows."""
+
+    name: str
+    dtype: str
+    row_shape: tuple[int, ...]
+
+    @property
+    def row_bytes(self) -> int:
+        return math.prod(self.row_shape) * np.dtype(self.dtype).itemsize
+
+
+class Plan(NamedTuple):
+    """All that a sampler decides before its blocks run."""
+
+    header: Header
+    constants: dict[str, np.ndarray]  # Arrays that are known already.
+    fields: tuple[Field, ...]
+    bounds: np.ndarray  # Block b fills the rows from bounds[b] to bounds[b + 1].
+    block: Callable[[int], Sequence[np.ndarray]]  # Picklable. Returns one array a field.
+
+    @property
+    def n_blocks(self) -> int:
+        return len(self.bounds) - 1
+
+    def bytes_from(self, block: int) -> int:
+        return int(self.bounds[-1] - self.bounds[block]) * sum(f.row_bytes for f in self.fields)
+
+
+def run_in_memory(plan: Plan, workers: Workers) -> dict[str, Array]:
+    """Return the sketch's arrays."""
+    require_memory(plan.bytes_from(0), "the sketch", "write it to a file, with `build_sketch`")
+    arrays = {f.name: np.empty((plan.bounds[-1], *f.row_shape), f.dtype) for f in plan.fields}
+    for block, parts in enumerate(workers.map(plan.block, range(plan.n_blocks), "Sketching")):
+        for array, part in zip(arrays.values(), parts, strict=True):
+            array[plan.bounds[block] : plan.bounds[block + 1]] = part
+    return {**plan.constants, **arrays}
+
+
+def run_in_journal(plan: Plan, workers: Workers, journal: Journal) -> dict[str, Array]:
+    """Append the blocks that the journal lacks. Returns the sketch's arrays, which read from it."""
+    if done := journal.blocks_done:
+        note(f"resuming after block {done:,} of {plan.n_blocks:,}")
+    require_disk(journal.path.parent, plan.bytes_from(done), "the sketch")
+    for parts in workers.map(plan.block, range(done, plan.n_blocks), "Sketching"):
+        pairs = zip(plan.fields, parts, strict=True)
+        journal.append(b"".join(np.asarray(part, f.dtype).tobytes() for f, part in pairs))
+    arrays = {f.name: _JournalArray(journal, plan, index) for index, f in enumerate(plan.fields)}
+    return {**plan.constants, **arrays}
+
+
+def require_disk(folder: Path, n_bytes: int, what: str) -> None:
+    """Refuse `what`, before it is begun, if the disk cannot hold it."""
+    if n_bytes > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{what} needs {format_bytes(n_bytes)} in {folder}, which has {format_bytes(free)} "
+            "free; make room, or choose another folder"
+        )
+
+
+class _JournalArray:
+    """One field, read across the journal's blocks."""
+
+    def __init__(self, journal: Journal, plan: Plan, index: int) -> None:
+        self.journal, self.bounds, self.field = journal, plan.bounds, plan.fields[index]
+        self.earlier_bytes = sum(field.row_bytes for field in plan.fields[:index])
+        self.shape = (int(plan.bounds[-1]), *self.field.row_shape)
+        self.dtype = np.dtype(self.field.dtype)
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        start, stop, _ = rows.indices(self.shape[0])
+        width, pieces = self.field.row_bytes, []
+        while start < stop:
+            block = int(np.searchsorted(self.bounds, start, side="right")) - 1
+            first, last = map(int, self.bounds[block : block + 2])
+            offset = (last - first) * self.earlier_bytes + (start - first) * width
+            pieces.append(self.journal.read(block, offset, (min(stop, last) - start) * width))
+            start = last
+        return np.frombuffer(b"".join(pieces), self.dtype).reshape(-1, *self.field.row_shape)

@@ -1,0 +1,62 @@
+"""The first pass over the points: check them, fingerprint them, and draw the pilot sample."""
+
+import hashlib
+import zlib
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc.io.rows import RowSource
+from sketchsc.sampling import distinct, stratified
+from sketchsc.sketch.links import TILE
+from sketchsc.sketch.workers import Workers
+
+
+class Survey(NamedTuple):
+    fingerprint: str
+    pilot: np.ndarray  # (p, features): distinct rows, shuffled, so that any prefix is a sample
+    pilot_rows: np.ndarray  # (p,): their row numbers
+
+
+def block_rows(features: int) -> int:
+    """Return the rows in a block. It must not depend on the machine, or the sketch would."""
+    return int(np.clip(2**21 // features // TILE, 1, 64)) * TILE
+
+
+def block_count(rows: RowSource) -> int:
+    """Return how many blocks the rows make."""
+    return -(-rows.shape[0] // block_rows(rows.shape[1]))
+
+
+def pilot_size(n: int, features: int) -> int:
+    """Return the pilot's rows: an eighth of the points, within bounds on its rows and its size."""
+    return min(n, max(8192, n // 8), 32768, max(2048, 2**23 // features))
+
+
+def survey(rows: RowSource, seed: int, workers: Workers) -> Survey:
+    """Read all the rows once, in order."""
+    n, features = rows.shape
+    rng = np.random.default_rng([seed, 0])
+    wanted = stratified(n, pilot_size(n, features), rng)
+    digest = hashlib.sha256(f"{n} {features} {rows.dtype.name}".encode())
+    pilot, filled = np.empty((len(wanted), features), rows.dtype), 0
+    blocks = range(block_count(rows))
+    for checksum, picked in workers.map(partial(_read_block, rows, wanted), blocks, "Reading"):
+        digest.update(checksum.to_bytes(4, "little"))
+        pilot[filled : filled + len(picked)] = picked
+        filled += len(picked)
+    order = rng.permutation(distinct(pilot))
+    return Survey(digest.hexdigest(), pilot[order], wanted[order])
+
+
+def read_block(rows: RowSource, block: int) -> np.ndarray:
+    """Return the rows of one block."""
+    step = block_rows(rows.shape[1])
+    return rows.read(block * step, min((block + 1) * step, rows.shape[0]))
+
+
+def _read_block(rows: RowSource, wanted: np.ndarray, block: int) -> tuple[int, np.ndarray]:
+    points, start = read_block(rows, block), block * block_rows(rows.shape[1])
+    first, last = np.searchsorted(wanted, [start, start + len(points)])
+    return zlib.crc32(points.data), points[wanted[first:last] - start]
