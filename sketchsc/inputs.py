@@ -108,7 +108,7 @@ def _kind(path: Path, options: ReadOptions) -> str:
 
 
 def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> SketchFile:
-    from sketchsc.pipeline import load_sketch
+    from sketchsc.pipeline import check_source, load_sketch
 
     sketch = load_sketch(path)
     n = sketch.n_nodes
@@ -124,6 +124,10 @@ def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> Sk
         raise InputError(f"only points or tracks can follow the sketch {path}; give it alone")
     if (rows := source.rows.shape[0] if isinstance(source, Points) else len(source.points)) != n:
         raise InputError(f"{path} was made from {n:,} rows, not these {rows:,}; give its own data")
+    if isinstance(source, Tracks) != (sketch.header["sampler"] == "motion"):
+        raise InputError(f"{path} was made from another kind of data; give its own")
+    if isinstance(source, Points):
+        check_source(sketch, source.rows)
     return SketchFile(sketch, source)
 
 

@@ -26,7 +26,9 @@ def cluster(
     dim: options.Dim = None,
     method: Annotated[str, option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "hsclr",
     outliers: Annotated[bool, option("--outliers", "", "Label outlying points -1.")] = False,
-    seed: options.Seed = 0,
+    seed: Annotated[
+        int | None, option("--seed", "N", "One seed gives one result. By default 0, or a sketch's.")
+    ] = None,
     output: Annotated[
         Path | None,
         Option(
@@ -64,7 +66,7 @@ def cluster(
     """
     from sketchsc.experiments import findings
     from sketchsc.experiments.single import Request, cluster_input
-    from sketchsc.inputs import open_input
+    from sketchsc.inputs import SketchFile, open_input
     from sketchsc.io.output import label_table, write_labels
     from sketchsc.io.spool import ScratchFolder
 
@@ -81,7 +83,7 @@ def cluster(
         censored=censored or None,
         clique_size=clique_size,
     )
-    request = Request(get_method(method), count(k, "-k"), as_seed(seed), settings)
+    chosen, n_clusters = get_method(method), count(k, "-k")
     printing = str(output) == "-"
     labels_file = None if printing else output
     if printing and as_json:
@@ -98,9 +100,12 @@ def cluster(
         open_input(inputs, reading, scratch) as found,
     ):
         frame = findings.read_frame(found, image) if image else None
+        if seed is None:
+            seed = found.sketch.header["seed"] if isinstance(found, SketchFile) else 0
+        request = Request(chosen, n_clusters, as_seed(seed), settings)
         start = time.perf_counter()
         result = cluster_input(found, request, scratch)
-        facts = {"method": request.method.name, "seconds": time.perf_counter() - start}
+        facts = {"method": chosen.name, "seconds": time.perf_counter() - start}
         if printing:
             sys.stdout.buffer.writelines(label_table(result.labels, result.confidence, found.ids))
         elif labels_file:
@@ -112,8 +117,8 @@ def cluster(
         if plot:
             from sketchsc.plots import save
 
-            title = f"{request.method.label} on {inputs[0].name}"
-            save(findings.draw(found, result, title, seed, frame), plot)
+            title = f"{chosen.label} on {inputs[0].name}"
+            save(findings.draw(found, result, title, request.seed, frame), plot)
             note(f"wrote {plot}")
     if not (output or plot or as_json):
         note("to keep the labels, add -o labels.csv")

@@ -4,13 +4,14 @@ import contextlib
 import io
 import secrets
 import shutil
-import sys
 import tempfile
 import weakref
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+
+from sketchsc.io.atomic import try_lock
 
 IN_MEMORY_BYTES = 16 * 2**20
 _PREFIX = ".sketchsc-scratch-"
@@ -32,8 +33,8 @@ class ScratchFolder:
         lock = (self.path / "lock").open("wb", buffering=0)
         self.remove = weakref.finalize(self, _remove, lock, self.path)
         with contextlib.suppress(OSError):  # Without locks, nothing is swept either.
-            _claim(lock)
-            lock.write(b"held")
+            if try_lock(lock):
+                lock.write(b"held")
 
     def __enter__(self) -> Path:
         return self.path
@@ -42,22 +43,14 @@ class ScratchFolder:
         self.remove()
 
 
-def _claim(lock: BinaryIO) -> None:
-    """Lock a file until it is closed. Windows needs no lock: it cannot remove an open file."""
-    if sys.platform != "win32":
-        import fcntl
-
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 def _remove_if_abandoned(folder: Path) -> None:
     path = folder / "lock"
     with contextlib.suppress(OSError):
         if path.stat().st_size and not folder.is_symlink():  # An empty one is not claimed yet.
             with path.open("rb+") as lock:
-                _claim(lock)
-            path.unlink()
-            shutil.rmtree(folder)
+                abandoned = try_lock(lock)
+            if abandoned:
+                shutil.rmtree(folder)
 
 
 def _remove(lock: BinaryIO, folder: Path) -> None:
