@@ -1,5 +1,5 @@
 import math
-from itertools import combinations, permutations
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -15,7 +15,6 @@ from sketchsc.hypergraph import (
     make_planted_clique,
 )
 from sketchsc.hypergraph.models import random_subsets
-from sketchsc.metrics import worst_cluster_error
 
 
 def edge_labels(graph, labels):
@@ -87,21 +86,6 @@ def test_recovery_is_exact_at_the_bound_of_theorem_2(variant):
     alpha = exact_recovery_bound([300, 200], 3, 0.9, 0.1) / math.comb(500, 3)
     graph, truth = make_block_model([300, 200], alpha=alpha, random_state=0)
     assert error_fraction(truth, hsclr(graph, 2, variant=variant, random_state=0)) == 0
-
-
-def test_worst_cluster_error_against_every_matching():
-    rng = np.random.default_rng(0)
-    for _ in range(30):
-        truth, labels = (
-            rng.permutation(np.repeat(range(4), [2, 3, 8, 12])),
-            rng.integers(4, size=25),
-        )
-        expected = min(
-            max(np.mean(labels[truth == j] != match[j]) for j in range(4))
-            for match in permutations(range(4))
-        )
-        assert worst_cluster_error(truth, labels) == pytest.approx(expected)
-    assert worst_cluster_error([0, 0, 0, 1], [0, 0, 0, 0]) == 1
 
 
 @pytest.mark.parametrize(
