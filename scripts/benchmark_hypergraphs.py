@@ -21,6 +21,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from sketchsc import Hypergraph, error_fraction, hsc, hsclr, hypergraph
 from sketchsc.hypergraph.planted import flip_by_likelihood
+from sketchsc.hypergraph.practical import Practical
 from sketchsc.io.hypergraphs import read_hypergraph
 from sketchsc.threads import thread_count
 
@@ -46,14 +47,16 @@ def ours(method: Callable, variant: str = "practical") -> Prepare:
 def xgi_spectral(graph: Hypergraph, k: int) -> Callable[[int], np.ndarray]:
     import xgi
 
-    # XGI refuses isolated nodes, so they are left out and then join the largest cluster.
-    theirs = xgi.Hypergraph(graph.edges())
+    # XGI refuses isolated nodes, and its solver does not converge on hundreds of components. So
+    # it gets the largest component, and the other nodes are dealt out as ours are.
+    theirs = xgi.largest_connected_hypergraph(xgi.Hypergraph(graph.edges()))
+    fill_in = Practical(graph, disassortative=False).fill_in
 
     def run(seed: int) -> np.ndarray:
         clusters = xgi.spectral_clustering(theirs, k, seed=seed)
-        labels = np.full(graph.n_nodes, np.bincount(list(clusters.values())).argmax())
+        labels = np.full(graph.n_nodes, -1)
         labels[list(clusters)] = list(clusters.values())
-        return labels
+        return fill_in(labels)
 
     return run
 
@@ -87,26 +90,21 @@ def real(data: Path, seeds: int) -> None:
         "Mt-KaHyPar, imbalance 0.2": partial(partitioner, tool, 0.2),
     }
     files = [read_hypergraph(data / "hypergraphs" / name) for name in SETS]
-    scores, times = {}, {}
+    print_header("ARI (seconds)", *SETS)
     for name, prepare in methods.items():
-        scores[name], times[name] = [], []
-        for graph, _, truth in files:
-            run = prepare(graph, len(np.unique(truth)))
-            aris, seconds, found = [], [], []
-            for seed in range(seeds):
-                start = time.perf_counter()
-                labels = run(seed)
-                seconds.append(time.perf_counter() - start)
-                aris.append(adjusted_rand_score(truth, labels))
-                found.append(len(np.unique(labels)))
-            fewer = f" ({min(found)} clusters)" if min(found) < len(np.unique(truth)) else ""
-            scores[name].append(f"{np.mean(aris):.3f} ± {np.std(aris):.3f}{fewer}")
-            times[name].append(f"{np.median(seconds):.2f}")  # The median leaves out compiling.
-    for title, table in (("ARI", scores), ("Seconds", times)):
-        print_header(title, *SETS)
-        for name, cells in table.items():
-            print_row(name, *cells)
-        print()
+        runs = ((prepare(graph, len(np.unique(truth))), truth) for graph, _, truth in files)
+        print_row(name, *(score(run, truth, seeds) for run, truth in runs))
+
+
+def score(run: Callable[[int], np.ndarray], truth: np.ndarray, seeds: int) -> str:
+    """Return the ARI's mean and deviation, and the median time, which leaves out compiling."""
+    aris, seconds = [], []
+    for seed in range(seeds):
+        start = time.perf_counter()
+        labels = run(seed)
+        seconds.append(time.perf_counter() - start)
+        aris.append(adjusted_rand_score(truth, labels))
+    return f"{np.mean(aris):.3f} ± {np.std(aris):.3f} ({np.median(seconds):.2f})"
 
 
 def measure_scale(n: int) -> tuple[float, float, float]:

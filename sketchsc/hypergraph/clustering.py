@@ -115,8 +115,8 @@ def _cluster(
         if isinstance(source, Hypergraph):
             _note_oddities(source, variant)
         if variant == "practical":
-            labels = (practical or Practical(source, disassortative)).labels(k, seed, refined)
-            labels[labels < 0] = np.bincount(labels[labels >= 0], minlength=1).argmax()
+            practical = practical or Practical(source, disassortative)
+            labels = practical.fill_in(practical.labels(k, seed, refined))
         elif refined:
             labels = literal_hsclr(source, k, seed, disassortative)
         else:
@@ -152,5 +152,5 @@ def _note_oddities(graph: Hypergraph, variant: str) -> None:
     isolated = np.ones(graph.n_nodes, bool)
     isolated[graph.nodes if speaks.all() else graph.nodes[np.repeat(speaks, sizes)]] = False
     if count := np.count_nonzero(isolated):
-        fate = "join the largest cluster" if variant == "practical" else "all get one label"
+        fate = "get arbitrary labels" if variant == "practical" else "all get one label"
         note(f"isolated nodes: {count:,}; they {fate}")

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from sketchsc.checks import require_memory
-from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces, select, similarity
+from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces, select
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
+from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors
 from sketchsc.hypergraph.survey import survey
 from sketchsc.hypergraph.unanimity import observed_sums, unanimous_votes
@@ -19,8 +20,7 @@ def literal_hsc(blocks: Blocks, n: int, k: int, seed: int, disassortative: bool)
     """Run Algorithm 1: trim heavy rows, then cluster the rows of the top k eigenvectors."""
     facts = survey(blocks(), n)
     kept = facts.row_sums <= TRIM_FACTOR * facts.row_sums.mean()
-    scale = kept / np.sqrt(facts.typical_weight)  # A constant factor moves no eigenvector.
-    matrix = similarity(blocks, facts.degrees, scale, per_neighbour=False)
+    matrix = similarity(blocks, facts, kept.astype(float), per_neighbour=False)
     _, vectors = top_eigenvectors(matrix, k, seed, by_magnitude=disassortative)
     return kmeans(vectors, k, seed)
 

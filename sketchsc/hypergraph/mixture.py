@@ -137,7 +137,7 @@ def _home_odds(
             home[j] = homes[j]
         noise = total = prior_noise
         for place in range(start, stop):
-            prefetch(lifts, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            prefetch(lifts, nodes[min(place + LOOKAHEAD, len(nodes) - 1)], 0)
             node, total = np.uint32(nodes[place]), noise
             for j in range(k):
                 home[j] *= lifts[node, j]

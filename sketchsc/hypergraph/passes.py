@@ -1,6 +1,6 @@
 """Passes over the edges, in memory for the nodes and one piece of a block.
 
-Threads work out what each piece contributes, and one thread adds the pieces in order. Sums are
+Threads may work out what each piece contributes, but one thread adds the pieces in order. Sums are
 therefore the same for any number of threads.
 """
 
@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
-from sketchsc.hypergraph.intrinsics import LANES, LOOKAHEAD, add_lanes, aligned_zeros, prefetch
+from sketchsc.hypergraph.intrinsics import LOOKAHEAD, prefetch
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.jit import kernel
-from sketchsc.threads import thread_map
 
 # Each call starts a new pass.
 Blocks = Callable[[], Iterable[EdgeBlock]]
 
+CACHED_NODES = 2**17  # At a cache line each, they take 8 MB.
+_NODE_RANGES = 64
 _VALUES_PER_PIECE = 2**19
 
 
@@ -49,66 +49,42 @@ def select(block: EdgeBlock, keep: np.ndarray) -> EdgeBlock:
     return EdgeBlock(offsets, block.nodes[np.repeat(keep, sizes)], block.weights[keep])
 
 
-def similarity(
-    blocks: Blocks, diagonal: np.ndarray, scale: np.ndarray, *, per_neighbour: bool
-) -> LinearOperator:
-    """Return S A S, where A[i, j] sums the weights of the edges that hold both i and j.
-
-    Parameters
-    ----------
-    diagonal : array of shape (n,)
-        Each node's own sum of weights, which is taken out so that A[i, i] = 0.
-    scale : array of shape (n,)
-        The diagonal of S.
-    per_neighbour : bool
-        Divide each weight by the edge's size less 1, so that large edges do not dominate.
-    """
-    n = len(diagonal)
-
-    def multiply(vectors: np.ndarray) -> np.ndarray:
-        width = vectors.size // n
-        rows, product = aligned_zeros(n, width), aligned_zeros(n, width)
-        np.multiply(vectors.reshape(n, width), scale[:, None], out=rows[:, :width])
-        np.multiply(rows, -diagonal[:, None], out=product)
-
-        def gather(piece: EdgeBlock) -> tuple[EdgeBlock, np.ndarray]:
-            return piece, _edge_sums(*piece, rows, per_neighbour)
-
-        for piece, sums in thread_map(gather, pieces(blocks(), rows.shape[1] // 2)):
-            _spread(piece.offsets, piece.nodes, sums, product)
-        return product[:, :width] * scale[:, None]
-
-    return LinearOperator((n, n), multiply, matmat=multiply, dtype=np.float64)
+def grouped_by_nodes(block: EdgeBlock, n_nodes: int) -> EdgeBlock:
+    """Reorder the edges so that a pass stays among nearby nodes, and misses the cache less."""
+    if n_nodes <= CACHED_NODES:
+        return block
+    return EdgeBlock(*_counting_sort(*block, (n_nodes // _NODE_RANGES).bit_length()))
 
 
 @kernel
-def _edge_sums(
-    offsets: np.ndarray,
-    nodes: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    per_neighbour: bool,
-) -> np.ndarray:
-    sums = np.zeros((len(weights), rows.shape[1]))
+def _counting_sort(
+    offsets: np.ndarray, nodes: np.ndarray, weights: np.ndarray, shift: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Sort edges by the ranges, of 2^shift nodes, that hold their two lowest nodes."""
+    keys = np.empty(len(weights), np.uint16)
+    # For each key, where its next edge goes and where that edge's nodes go.
+    cursors = np.zeros((_NODE_RANGES**2 + 1, 2), np.int64)
     for edge in range(len(weights)):
-        size = offsets[edge + 1] - offsets[edge]
-        if size < 2:
-            continue
-        weight = weights[edge] / (size - 1) if per_neighbour else weights[edge]
+        lowest = second = _NODE_RANGES - 1
         for place in range(offsets[edge], offsets[edge + 1]):
-            prefetch(rows, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
-            for column in range(0, rows.shape[1], LANES):
-                add_lanes(sums, edge, rows, nodes[place], column, weight)
-    return sums
-
-
-@kernel
-def _spread(offsets: np.ndarray, nodes: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
-    for edge in range(len(sums)):
+            second = min(second, max(lowest, nodes[place] >> shift))
+            lowest = min(lowest, nodes[place] >> shift)
+        keys[edge] = key = lowest * _NODE_RANGES + second
+        cursors[key + 1, 0] += 1
+        cursors[key + 1, 1] += offsets[edge + 1] - offsets[edge]
+    for key in range(1, len(cursors)):
+        for column in range(2):
+            cursors[key, column] += cursors[key - 1, column]
+    new_offsets, new_nodes = np.zeros_like(offsets), np.empty_like(nodes)
+    new_weights = np.empty_like(weights)
+    for edge, key in enumerate(keys):
+        slot, end = cursors[key, 0], cursors[key, 1]
         for place in range(offsets[edge], offsets[edge + 1]):
-            prefetch(out, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
-            for column in range(0, out.shape[1], LANES):
-                add_lanes(out, nodes[place], sums, edge, column, 1.0)
+            new_nodes[end] = nodes[place]
+            end += 1
+        new_weights[slot], new_offsets[slot + 1] = weights[edge], end
+        cursors[key, 0], cursors[key, 1] = slot + 1, end
+    return new_offsets, new_nodes, new_weights
 
 
 @kernel
@@ -118,7 +94,7 @@ def add_to_nodes(
     """Add each incidence's row (incidences, c), times its edge's factor, to its node (n, c)."""
     for edge in range(len(factors)):
         for place in range(offsets[edge], offsets[edge + 1]):
-            prefetch(out, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            prefetch(out, nodes[min(place + LOOKAHEAD, len(nodes) - 1)], 0)
             node, factor = np.uint32(nodes[place]), factors[edge]
             for column in range(out.shape[1]):
                 out[node, column] += factor * rows[place, column]

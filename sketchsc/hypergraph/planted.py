@@ -7,7 +7,8 @@ from sketchsc.checks import Seed, as_seed, check_integer, check_n_clusters
 from sketchsc.feedback import InputError
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.literal import literal_hsc, split_edges
-from sketchsc.hypergraph.passes import Blocks, similarity
+from sketchsc.hypergraph.passes import Blocks
+from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.spectral import in_order_of_appearance, top_eigenvectors
 from sketchsc.hypergraph.survey import survey
 from sketchsc.hypergraph.unanimity import observed_sums
@@ -26,9 +27,9 @@ def find_clique(graph: Hypergraph, size: int, *, random_state: Seed = None) -> n
     if check_integer(size, "the clique's size", 1) > n:
         raise InputError(f"a clique of {size} is more than the {n} nodes; give a smaller size")
     facts = survey(graph.edge_blocks(), n)
-    matrix = similarity(graph.edge_blocks, facts.degrees, np.ones(n), per_neighbour=False)
+    matrix = similarity(graph.edge_blocks, facts, np.ones(n), per_neighbour=False)
     ones = aslinearoperator(np.ones((n, 1)))
-    centred = matrix - facts.row_sums.mean() / n * (ones @ ones.T)
+    centred = matrix - facts.row_sums.mean() / facts.typical_weight / n * (ones @ ones.T)
     leading = top_eigenvectors(centred, 1, as_seed(random_state), tolerance=1e-3)[1][:, 0]
 
     def best(scores: np.ndarray) -> np.ndarray:

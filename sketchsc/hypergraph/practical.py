@@ -9,9 +9,10 @@ from sketchsc.checks import require_memory
 from sketchsc.feedback import note, warn
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.mixture import MixtureScores
-from sketchsc.hypergraph.passes import pieces, similarity
+from sketchsc.hypergraph.passes import Blocks, grouped_by_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
 from sketchsc.hypergraph.refinement import Scores, one_hot, posterior, refine
+from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors, unit_rows
 from sketchsc.hypergraph.survey import survey
 from sketchsc.hypergraph.unanimity import UnanimityScores
@@ -24,15 +25,16 @@ class Practical:
     """One hypergraph, surveyed once for all the stages. Labels of -1 mean "not judged"."""
 
     def __init__(self, graph: EdgeSource, disassortative: bool) -> None:
-        self.graph, self.disassortative = graph, disassortative
+        self.disassortative = disassortative
         # A sketch's tuples are uniform, so its zeros are known on average and need no reading.
         self.reads_zeros = isinstance(graph, Hypergraph) and graph.absent == "unobserved"
+        self._blocks: Blocks = lambda: graph.edge_blocks(zeros=False)
+        if isinstance(graph, Hypergraph):
+            edges = grouped_by_nodes(next(graph.edge_blocks()), graph.n_nodes)
+            self._blocks = lambda: [edges]
         self.facts = survey(self._blocks(), graph.n_nodes)
         self.connected = self.facts.degrees > 0
         self.component_sizes = np.bincount(self.facts.components, self.connected)
-
-    def _blocks(self) -> Iterator[EdgeBlock]:
-        return self.graph.edge_blocks(zeros=self.reads_zeros)
 
     def labels(self, k: int, seed: int, refined: bool) -> np.ndarray:
         """Run the spectral stage and, if asked, the refinement. Returns labels (n,)."""
@@ -42,7 +44,7 @@ class Practical:
             note(
                 f"small components, cut off from the rest: {fragments:,}, with "
                 f"{np.count_nonzero(self.connected & ~inside):,} nodes; "
-                "they join the largest cluster"
+                "each is put whole in an arbitrary cluster"
             )
         if k == 1 or not len(large) or (len(large) >= k and not self.disassortative):
             if len(large) > k:
@@ -52,6 +54,17 @@ class Practical:
             return dealt[self.facts.components]
         labels = self._spectral_labels(inside, min(k, int(inside.sum())), seed)
         return refine(self._scores(inside), labels, labels.max() + 1) if refined else labels
+
+    def fill_in(self, labels: np.ndarray) -> np.ndarray:
+        """Deal out the components labelled -1, so that the clusters keep their proportions."""
+        sizes = np.bincount(labels[labels >= 0], minlength=1)
+        components = self.facts.components[labels < 0]
+        counts = np.bincount(components)
+        starts = (np.cumsum(counts) - counts)[components] / len(components) * sizes.sum()
+        order = np.argsort(-sizes, kind="stable")
+        filled = labels.copy()
+        filled[labels < 0] = order[np.searchsorted(np.cumsum(sizes[order]), starts)]
+        return filled
 
     def confidence(self, labels: np.ndarray) -> np.ndarray:
         """Return by how much (n,) each node's own cluster is likelier than any other."""
@@ -91,10 +104,10 @@ class Practical:
 
     def _similarity(self, inside: np.ndarray) -> LinearOperator:
         """Return the degree-normalised similarity of the nodes `inside`; negated if p < q."""
-        degrees, unit = self.facts.degrees, self.facts.typical_weight
+        degrees = self.facts.degrees / self.facts.typical_weight
         # Adding the deviation that a degree has by chance keeps thin branches from leading.
-        scale = inside / np.sqrt(degrees + unit * np.sqrt(degrees[inside].mean() / unit))
-        matrix = similarity(self._blocks, self.facts.shares, scale, per_neighbour=True)
+        scale = inside / np.sqrt(degrees + np.sqrt(degrees[inside].mean()))
+        matrix = similarity(self._blocks, self.facts, scale, per_neighbour=True)
         return -matrix if self.disassortative else matrix
 
     def _noise_level(self, inside: np.ndarray) -> float:

@@ -66,7 +66,7 @@ def _add_edges(
             continue
         share = weight / (size - 1)
         for place in range(offsets[edge], offsets[edge + 1]):
-            prefetch(sums, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            prefetch(sums, nodes[min(place + LOOKAHEAD, len(nodes) - 1)], 0)
             node = np.uint32(nodes[place])
             sums[node, 0] += weight
             sums[node, 1] += share
@@ -83,7 +83,7 @@ def _connect(
             continue
         root = -1
         for place in range(offsets[edge], offsets[edge + 1]):
-            prefetch(parents, nodes[min(place + LOOKAHEAD, len(nodes) - 1)])
+            prefetch(parents, nodes[min(place + LOOKAHEAD, len(nodes) - 1)], 0)
             node = nodes[place]
             while parents[node] != node:
                 parents[node] = parents[parents[node]]

@@ -10,7 +10,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from sketchsc import Hypergraph, InputError, ResultWarning, error_fraction, hsc, hsclr
 from sketchsc.hypergraph import make_block_model, mixture, node_confidence
-from sketchsc.hypergraph.passes import pieces, similarity
+from sketchsc.hypergraph.passes import grouped_by_nodes, pieces
+from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.survey import survey
 from sketchsc.io.hypergraphs import read_hypergraph
 from sketchsc.metrics import mistakes
@@ -40,8 +41,21 @@ def test_the_similarity_operator_against_its_definition():
         for i, j in permutations(edge, 2):
             expected[i, j] += scale[i] * scale[j] * weight / (len(edge) - 1)
     facts = survey(graph.edge_blocks(), 12)
-    matrix = similarity(graph.edge_blocks, facts.shares, scale, per_neighbour=True)
-    np.testing.assert_allclose(matrix @ np.eye(12), expected, atol=1e-12)
+    matrix = similarity(graph.edge_blocks, facts, scale, per_neighbour=True)
+    np.testing.assert_allclose(matrix @ np.eye(12), expected / facts.typical_weight, atol=1e-12)
+
+
+def test_a_graph_too_large_for_the_cache_gives_the_same_product():
+    rng, n = np.random.default_rng(0), 150_000
+    edges = [rng.choice(n, size, replace=False) for size in rng.integers(6, size=3000)]
+    graph, vectors = Hypergraph(edges, rng.random(3000), n), rng.standard_normal((n, 9))
+    grouped = grouped_by_nodes(next(graph.edge_blocks()), n)
+    assert grouped.nodes[:100].mean() < graph.nodes.mean() * 0.8
+    facts, expected = survey([grouped], n), np.zeros(vectors.shape)
+    for edge, weight in zip(edges, graph.weights / facts.typical_weight, strict=True):
+        expected[edge] += weight * (vectors[edge].sum(axis=0) - vectors[edge])
+    matrix = similarity(lambda: [grouped], facts, np.ones(n), per_neighbour=False)
+    np.testing.assert_allclose(matrix @ vectors, expected, atol=1e-5)
 
 
 def test_the_mixture_kernels_against_the_likelihood():
@@ -153,11 +167,16 @@ def test_oddities_get_a_note_and_do_no_harm(caplog):
     edges = [*cliques(30, 40), (0, 30), (0, 1), (5,), (), (71, 72)]
     with caplog.at_level(logging.INFO, "sketchsc"):
         labels = hsclr(Hypergraph(edges, n_nodes=74), 2, random_state=0)
-    assert labels.tolist() == [0] * 30 + [1] * 44
+    assert labels.tolist() == [0] * 30 + [1] * 43 + [0]
     for words in ("two nodes: 2", "earlier one: 1", "isolated nodes: 2", "rest: 1, with 2 nodes"):
         assert words in caplog.text
     confidence = node_confidence(Hypergraph(edges, n_nodes=74), labels)
     assert confidence[:70].min() > 0.99 and not confidence[70:].any()
+
+
+def test_isolated_nodes_leave_the_proportions_as_they_were():
+    labels = hsclr(Hypergraph(cliques(10, 30), n_nodes=440), 2)
+    np.testing.assert_allclose(np.bincount(labels), [110, 330], atol=1)
 
 
 def test_more_components_than_clusters_are_kept_whole(caplog):
