@@ -9,12 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
-from PIL import Image
 from scipy import sparse
 
 from sketchsc.io.atomic import atomic_output
-from sketchsc.io.limits import check_file, parsing
 
 if TYPE_CHECKING:
     from sketchsc.hypergraph.protocols import EdgeSource
@@ -23,6 +20,9 @@ MAX_MARKS = 5000  # More would only hide one another.
 _MIN_MARKS = 50
 _MAX_VALUES = 5 * 10**6
 _MAX_BINS = 300
+
+PRINCIPAL_VIEW = "first two principal axes"
+FLAT_VIEW = "a projection chosen to turn the clusters apart"
 
 # Okabe and Ito's colour-blind safe set. Markers repeat the distinction, and carry it past seven.
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
@@ -44,13 +44,6 @@ def spread_rows(n: int, width: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).choice(n, count, replace=False))
 
 
-def read_image(path: Path) -> np.ndarray:
-    """Read a video frame as (height, width, 3) bytes."""
-    check_file(path)
-    with parsing(path, "image"), Image.open(path) as image:
-        return np.asarray(image.convert("RGB"))
-
-
 def save(figure: Figure, path: Path) -> None:
     """Write a figure whole or not at all, in the format that the suffix names."""
     with atomic_output(path) as temporary:
@@ -63,10 +56,12 @@ def plot_tracks(
     wrong: np.ndarray | None,
     title: str,
     image: np.ndarray | None = None,
+    y_up: bool = False,
 ) -> Figure:
     """Draw tracks (n, frames, 2) by cluster, each with a mark where it is first seen.
 
     `wrong` (n,) marks mistakes. With an `image` of the first frame, tracks must be in pixels.
+    Their y counts from the top, or with `y_up` from the bottom.
     """
     rows = spread_rows(len(labels), 2 * tracks.shape[1])
     rows = rows[np.isfinite(tracks[rows, :, 0]).any(axis=1)]
@@ -80,43 +75,56 @@ def plot_tracks(
     axes.add_collection(LineCollection(list(shown), colors=colors, linewidths=0.7, alpha=0.55))
     draw_clusters(axes, starts, rows, labels, wrong)
     axes.set_aspect("equal")
-    axes.yaxis.set_inverted(True)  # Image rows run downwards.
     if image is not None:
-        axes.imshow(image, alpha=0.75)
-        axes.set(xlim=(-0.5, image.shape[1] - 0.5), ylim=(image.shape[0] - 0.5, -0.5))
-    _finish(figure, axes, title, len(rows), len(labels))
+        axes.imshow(image[::-1] if y_up else image, alpha=0.6)
+        axes.set(xlim=(-0.5, image.shape[1] - 0.5), ylim=(-0.5, image.shape[0] - 0.5))
+    axes.yaxis.set_inverted(not y_up)
+    _finish(figure, title, len(rows), len(labels))
     return figure
 
 
-def plot_clusters(
+def plot_points(
+    rows: np.ndarray, points: np.ndarray, labels: np.ndarray, wrong: np.ndarray | None, title: str
+) -> Figure:
+    """Draw the `points` (rows, features) of some `rows`: in two views, unless they are planar."""
+    views = {"": points}
+    if points.shape[1] != 2:
+        views = {PRINCIPAL_VIEW: principal_view(points)}
+        if labels.max() > 0:
+            views[FLAT_VIEW] = flat_view(points, labels[rows])
+    figure = Figure(figsize=(4.6 * len(views) + 2, 5), layout="constrained")
+    for position, (name, view) in enumerate(views.items(), 1):
+        axes = figure.add_subplot(1, len(views), position, xlabel=name)
+        draw_clusters(axes, view, rows, labels, wrong)
+        axes.set_aspect("equal", adjustable="datalim")
+    _finish(figure, title, len(rows), len(labels))
+    return figure
+
+
+def plot_sketch(
+    rows: np.ndarray,
+    embedding: np.ndarray,
     labels: np.ndarray,
+    confidence: np.ndarray | None,
     wrong: np.ndarray | None,
     title: str,
-    points: tuple[np.ndarray, np.ndarray] | None,
-    embedding: tuple[np.ndarray, np.ndarray] | None,
 ) -> Figure:
-    """Draw a panel for the `points` and one for a sketch's `embedding`, whichever are given.
-
-    Each is a pair: row numbers (rows,) and their coordinates (rows, any).
-    """
-    panels = []
-    if points is not None:
-        rows, coordinates = points
-        flat = coordinates.shape[1] == 2
-        name = "The points" if flat else "The points, on their first two principal axes"
-        panels.append((name, rows, coordinates if flat else principal_view(coordinates)))
-    if embedding is not None:
-        rows, coordinates = embedding
-        name = "The sketch's spectral embedding"
-        panels.append((name, rows, separating_view(coordinates, labels[rows])))
-    figure = Figure(figsize=(4.6 * len(panels) + 2, 5), layout="constrained")
-    for axes, (name, rows, view) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-    ):
-        draw_clusters(axes, view, rows, labels, wrong)
-        axes.set_title(name, fontsize=10)
-        axes.set_aspect("equal", adjustable="datalim")
-    _finish(figure, figure.axes[0], title, len(panels[0][1]), len(labels))
+    """Draw the spectral `embedding` (rows, any) of some `rows`, and their confidences, if any."""
+    panels = 1 + (confidence is not None)
+    figure = Figure(figsize=(4.6 * panels + 2, 5), layout="constrained")
+    axes = figure.add_subplot(1, panels, 1, xticks=[], yticks=[])
+    view = _corner_view(embedding, labels[rows])
+    # A well separated cluster would otherwise be one mark.
+    view = view + np.random.default_rng(0).normal(0, 0.015 * np.abs(view).max(), view.shape)
+    draw_clusters(axes, view, rows, labels, wrong)
+    axes.set(xlabel="spectral embedding, slightly jittered")
+    axes.set_aspect("equal", adjustable="datalim")
+    if confidence is not None:
+        axes = figure.add_subplot(1, 2, 2, xlabel="points, sorted by cluster and confidence")
+        rank = np.argsort(np.lexsort((-confidence[rows], labels[rows])))
+        draw_clusters(axes, np.column_stack([rank, confidence[rows]]), rows, labels, wrong)
+        axes.set(ylabel="confidence", ylim=(-0.03, 1.03), xticks=[])
+    _finish(figure, title, len(rows), len(labels))
     return figure
 
 
@@ -154,16 +162,40 @@ def draw_similarity(axes: Axes, graph: "EdgeSource", labels: np.ndarray) -> Axes
 
 def principal_view(points: np.ndarray) -> np.ndarray:
     """Project points (n, features) on their first two principal axes."""
+    view = (points - np.median(points, axis=0)) @ _principal_axes(points, 2).T
+    return np.pad(view, ((0, 0), (0, 2 - view.shape[1])))
+
+
+def flat_view(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Map points (n, features) linearly to the plane, giving each cluster its own direction.
+
+    A cluster's first principal axis goes along that direction, and its second, shrunk, across it.
+    Centres that differ go round a circle.
+    """
+    points = points - np.median(points, axis=0).astype(float)
+    spread = np.median(np.linalg.norm(points, axis=1)) or 1
+    names = np.unique(labels[labels >= 0])
+    vectors, images = [], []
+    for name, angle in zip(names, np.pi * np.arange(len(names)) / len(names), strict=True):
+        own, turn = points[labels == name], np.exp(1j * angle)  # The plane is the complex plane.
+        center, axes = np.median(own, axis=0) / spread, _principal_axes(own, 3)
+        vectors += [center, *axes]
+        images += [2 * np.linalg.norm(center) * turn**2, *[turn, 0.2j * turn, 0][: len(axes)]]
+    # Flats that share directions cannot be turned apart; the cut-off keeps noise from doing it.
+    view = points @ np.linalg.lstsq(np.array(vectors), np.array(images), rcond=0.15)[0]
+    return np.column_stack([view.real, view.imag])
+
+
+def _principal_axes(points: np.ndarray, count: int) -> np.ndarray:
     from sklearn.utils.extmath import randomized_svd
 
     centered = points.astype(float) - np.median(points, axis=0)
     # Axes come from directions only, so that one far outlier does not set them.
     lengths = np.linalg.norm(centered, axis=1, keepdims=True)
-    axes = randomized_svd(centered / np.where(lengths > 0, lengths, 1), 2, random_state=0)[2]
-    return np.pad(centered @ axes.T, ((0, 0), (0, 2 - len(axes))))
+    return randomized_svd(centered / np.where(lengths > 0, lengths, 1), count, random_state=0)[2]
 
 
-def separating_view(coordinates: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _corner_view(coordinates: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Map coordinates (n, c) linearly to the plane, with the clusters' means near one circle.
 
     k clusters sit in k orthogonal directions, so any two axes would show most of them overlapping.
@@ -192,19 +224,17 @@ def draw_clusters(
         x, y = view[wrong[rows]].T
         name = f"mistakes ({np.count_nonzero(wrong):,})"
         axes.scatter(x, y, 3 * size + 15, "none", edgecolors="k", lw=0.8, label=name, zorder=3)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6))
 
 
 def _finite(tracks: np.ndarray) -> np.ndarray:
     return tracks[np.isfinite(tracks[..., 0])]
 
 
-def _finish(figure: Figure, axes: Axes, title: str, shown: int, total: int) -> None:
+def _finish(figure: Figure, title: str, shown: int, total: int) -> None:
     if shown < total:
         title += f" ({shown:,} of {total:,} drawn)"
     figure.suptitle(title, parse_math=False)  # A file's name may hold dollar signs.
-    handles, names = axes.get_legend_handles_labels()
+    handles, names = figure.axes[0].get_legend_handles_labels()
     if len(handles) > _MAX_LEGEND:
         handles, names = (
             handles[: _MAX_LEGEND - 1] + handles[-1:],

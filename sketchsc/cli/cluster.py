@@ -39,6 +39,7 @@ def cluster(
     image: Annotated[
         Path | None, option("--image", "FILE", "The first frame, to plot tracks over.")
     ] = None,
+    y_up: Annotated[bool, option("--y-up", "", "Plot tracks with y from the bottom.")] = False,
     as_json: options.Json = False,
     threads: options.Threads = None,
     tuple_size: options.TupleSize = None,
@@ -67,8 +68,10 @@ def cluster(
     from sketchsc.experiments import findings
     from sketchsc.experiments.single import Request, cluster_input
     from sketchsc.inputs import SketchFile, open_input
+    from sketchsc.io.images import read_image
     from sketchsc.io.output import label_table, write_labels
     from sketchsc.io.spool import ScratchFolder
+    from sketchsc.io.tracks import Tracks
 
     settings = given(
         subspace_dim=count(dim, "--dim"),
@@ -88,8 +91,9 @@ def cluster(
     labels_file = None if printing else output
     if printing and as_json:
         raise InputError("-o - and --json both use standard output; give -o a file")
-    if image and not plot:
-        raise InputError("--image is drawn under the tracks; add --plot FILE")
+    for_tracks = {"--image": image, "--y-up": y_up}
+    if not plot:
+        options.refuse_options(for_tracks, "a run without --plot")
     _check_outputs(
         labels_file, plot, options.files_read([*inputs, *[image] * bool(image)], reading)
     )
@@ -99,7 +103,9 @@ def cluster(
         ScratchFolder(labels_file.parent if labels_file else None) as scratch,
         open_input(inputs, reading, scratch) as found,
     ):
-        frame = findings.read_frame(found, image) if image else None
+        if not isinstance(found.source if isinstance(found, SketchFile) else found, Tracks):
+            options.refuse_options(for_tracks, "anything but tracks")
+        frame = read_image(image) if image else None
         if seed is None:
             seed = found.sketch.header["seed"] if isinstance(found, SketchFile) else 0
         request = Request(chosen, n_clusters, as_seed(seed), settings)
@@ -118,7 +124,7 @@ def cluster(
             from sketchsc.plots import save
 
             title = f"{chosen.label} on {inputs[0].name}"
-            save(findings.draw(found, result, title, request.seed, frame), plot)
+            save(findings.draw(found, result, title, request.seed, frame, y_up), plot)
             note(f"wrote {plot}")
     if not (output or plot or as_json):
         note("to keep the labels, add -o labels.csv")

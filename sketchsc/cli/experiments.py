@@ -31,6 +31,7 @@ def demo(
     print(table.plain())
     note(f"wrote {', '.join(DEMO_FILES)} in {output}")
     note(f"next, try `sketchsc cluster {output / DEMO_FILES[0]}`")
+    note("SSC and TSC compare all pairs of points; `sketchsc reproduce runtime` shows larger n")
 
 
 def compare(

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sketchsc import build_sketch, error_fraction, hsclr, load_sketch, plots
@@ -29,7 +28,6 @@ _WARM_UP_POINTS = 150
 
 class _Run(NamedTuple):
     name: str
-    color: str
     labels: np.ndarray
     error: float
     seconds: float
@@ -51,11 +49,9 @@ def run_demo(folder: Path, seed: int) -> Grid:
         with silently():
             start = time.perf_counter()
             labels, seconds = method(), time.perf_counter() - start
-        style, error = METHODS[name], error_fraction(truth, labels)
-        runs.append(_Run(style.label, style.color, labels, error, seconds))
+        runs.append(_Run(METHODS[name].label, labels, error_fraction(truth, labels), seconds))
 
-    embedding = load_sketch(anchored_file).embedding(_K, seed, plots.MAX_MARKS)
-    plots.save(_draw(points, embedding, runs), picture)
+    plots.save(_draw(points, anchored_file, runs[0].labels), picture)
     sketches = [f"{path.name}, {_size(path)}" for path in (anchored_file, uniform_file)]
     sketches[1] += f", s_n = {load_sketch(uniform_file).header['rate']:.2g}"
     sources = [*sketches, *[f"{points_file.name}, {_size(points_file)}"] * 2]
@@ -99,25 +95,17 @@ def _size(path: Path) -> str:
     return format_bytes(path.stat().st_size)
 
 
-def _draw(points: np.ndarray, embedding: tuple[np.ndarray, np.ndarray], runs: list[_Run]) -> Figure:
-    labels, (rows, coordinates) = runs[0].labels, embedding
-    figure = Figure(figsize=(11, 3.7), layout="constrained")
-    before, after, times = figure.subplots(1, 3)
-    plots.draw_clusters(before, plots.principal_view(points), np.arange(_N), labels, None)
-    plots.draw_clusters(after, plots.separating_view(coordinates, labels[rows]), rows, labels, None)
-    before.set_title(f"{_K} subspaces of {_FEATURES} dimensions cross…")
-    after.set_title("…and their sketch pulls them apart")
-    for axes, caption in [(before, "first two principal axes"), (after, "spectral embedding")]:
-        axes.set(xticks=[], yticks=[], xlabel=caption)
-        axes.set_aspect("equal", adjustable="datalim")
-    _draw_times(times, runs)
+def _draw(points: np.ndarray, sketch_file: Path, labels: np.ndarray) -> Figure:
+    figure = Figure(figsize=(10.5, 3.9), layout="constrained")
+    before, sketch, after = figure.subplots(1, 3)
+    before.scatter(*plots.principal_view(points).T, 6, "#555555", linewidths=0)
+    before.set(title=f"{_N:,} points in {_FEATURES} dimensions", xlabel=plots.PRINCIPAL_VIEW)
+    plots.draw_similarity(sketch, load_sketch(sketch_file), labels)
+    sketch.set(
+        title=f"Their sketch, {_size(sketch_file)}", xlabel="weight shared, sorted by cluster"
+    )
+    plots.draw_clusters(after, plots.flat_view(points, labels), np.arange(_N), labels, None)
+    after.set(title=f"The {_K} subspaces found from it", xlabel=plots.FLAT_VIEW)
+    for axes in figure.axes:
+        axes.set(xticks=[], yticks=[], box_aspect=1, frame_on=False)
     return figure
-
-
-def _draw_times(axes: Axes, runs: list[_Run]) -> None:
-    seconds = [run.seconds for run in runs]
-    bars = axes.barh([run.name for run in runs], seconds, 0.6, color=[run.color for run in runs])
-    axes.bar_label(bars, [f"{r.seconds:.2f} s, {r.error:.1%} wrong" for r in runs], padding=4)
-    axes.set(title="Time and error", xlabel="seconds, sketching included")
-    axes.set(xlim=(0, 1.9 * max(seconds)), ylim=(len(runs) - 0.4, -0.6))
-    axes.spines[["top", "right"]].set_visible(False)

@@ -1,13 +1,11 @@
 """What one clustering found: as facts for JSON, as text, and as a picture."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sketchsc.experiments.grid import Grid
 from sketchsc.experiments.single import Result
-from sketchsc.feedback import InputError
 from sketchsc.inputs import Input, SketchFile, shape_of
 from sketchsc.io.points import Points
 from sketchsc.io.tracks import Tracks
@@ -107,31 +105,22 @@ def as_text(facts: Facts) -> str:
 
 
 def draw(
-    found: Input, result: Result, title: str, seed: int, image: np.ndarray | None = None
+    found: Input, result: Result, title: str, seed: int, image: np.ndarray | None, y_up: bool
 ) -> "Figure":
-    """Draw whatever shows this kind of input best. `image` is the first frame of tracks."""
+    """Draw whatever shows this kind of input best. `image` and `y_up` are for tracks."""
     from sketchsc import plots
 
     labels, wrong = result.labels, find_mistakes(found.truth, result.labels)
     data = found.source if isinstance(found, SketchFile) else found
     if isinstance(data, Tracks):
         tracks = data.points if data.pixels is None else data.pixels
-        return plots.plot_tracks(tracks, labels, wrong, title, image)
-    if data is not None and not isinstance(data, Points):
-        return plots.plot_hypergraph(data.graph, labels, title)
-    points = embedding = None
-    if data is not None:
-        rows = plots.spread_rows(len(labels), data.rows.shape[1])
-        points = rows, data.rows.take(rows)
-    if result.sketch is not None:
-        embedding = result.sketch.embedding(max(int(labels.max()) + 1, 2), seed, plots.MAX_MARKS)
-    return plots.plot_clusters(labels, wrong, title, points, embedding)
-
-
-def read_frame(found: Input, path: Path) -> np.ndarray:
-    """Read the image to draw tracks over, refusing it for any other input."""
-    from sketchsc.plots import read_image
-
-    if not isinstance(found.source if isinstance(found, SketchFile) else found, Tracks):
-        raise InputError("--image is the first frame of tracks, and these are not; leave it out")
-    return read_image(path)
+        return plots.plot_tracks(tracks, labels, wrong, title, image, y_up)
+    if isinstance(data, Points):
+        rows = plots.spread_rows(*data.rows.shape)
+        return plots.plot_points(rows, data.rows.take(rows), labels, wrong, title)
+    if isinstance(found, SketchFile):
+        rows, embedding = found.sketch.embedding(
+            max(int(labels.max()) + 1, 2), seed, plots.MAX_MARKS
+        )
+        return plots.plot_sketch(rows, embedding, labels, result.confidence, wrong, title)
+    return plots.plot_hypergraph(found.graph, labels, title)

@@ -66,7 +66,6 @@ class Result(NamedTuple):
     labels: np.ndarray
     confidence: np.ndarray | None = None
     flats: "Sequence[Flat] | None" = None
-    sketch: "Sketch | None" = None
 
 
 def data_of(found: Input) -> Data:
@@ -143,7 +142,7 @@ def _from_sketch(sketch: "Sketch", points: Points | None, request: Request) -> R
 
     if request.method.name == "hsc":
         k = request.n_clusters or sketch.header["n_clusters"] or "auto"
-        return Result(sketchsc.hsc(sketch, k, random_state=request.seed), sketch=sketch)
+        return Result(sketchsc.hsc(sketch, k, random_state=request.seed))
     found = cluster_sketch(
         sketch,
         request.n_clusters,
@@ -152,7 +151,7 @@ def _from_sketch(sketch: "Sketch", points: Points | None, request: Request) -> R
         outliers="outliers" in request.settings,
         random_state=request.seed,
     )
-    return Result(found.labels, found.confidence, found.flats, sketch)
+    return Result(found.labels, found.confidence, found.flats)
 
 
 def _cluster_hypergraph(graph: "Hypergraph", request: Request) -> Result:

@@ -140,7 +140,7 @@ def test_an_exported_sketch_is_a_hypergraph_with_the_same_clusters(run_with_sket
 def test_tracks_directly_and_through_a_sketch(run):
     run("generate tracks -o tracks.csv -n 150 -k 2 --frames 12 --hidden 0.1")
     Image.new("RGB", (640, 480), "tan").save("frame.png")
-    facts = run.json("cluster tracks.csv -k 2 -o a.csv --plot a.png --image frame.png")
+    facts = run.json("cluster tracks.csv -k 2 -o a.csv --plot a.png --image frame.png --y-up")
     assert facts["kind"] == "tracks"
     assert facts["error_percent"] <= 5
     assert is_picture("a.png")
@@ -195,7 +195,7 @@ def test_points_and_sketches_are_plotted(run_with_sketch, words):
         ("cluster points.npz -o points.npz", "also an input"),
         ("cluster points.npz -o - --json", "standard output"),
         ("cluster points.npz --plot missing/a.png", "does not exist"),
-        ("cluster points.npz --plot a.png --image points.npz", "first frame of tracks"),
+        ("cluster points.npz --plot a.png --image points.npz", "anything but tracks"),
         ("cluster points.npz --frobnicate", "sketchsc cluster --help"),
         ("cluster sketch.h5 --dim 3", "made with --dim 2"),
         ("cluster sketch.h5 --method ssc", "give it the points"),
