@@ -12,7 +12,7 @@ from scipy import sparse
 from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors, unit_rows
 from sketchsc.jit import kernel
 
-_LEAST_SUPPORT = 2.5  # A core that serves fewer nodes describes those nodes, and no cluster.
+_LEAST_SUPPORT = 2.5
 _KMEANS_ROWS = 2048
 _MAX_ROUNDS = 10
 
@@ -23,10 +23,8 @@ class CoreGraph:
     def __init__(self, cores: np.ndarray, weights: np.ndarray, n_cores: int) -> None:
         self.cores, self.weights, self.n_cores = cores, weights, n_cores
         shares = weights / weights.sum(axis=1, keepdims=True, dtype=np.float64)
-        support = self._core_sums(shares) ** 2 / np.maximum(self._core_sums(shares**2), 1e-300)
-        if 2 * np.count_nonzero(shared := support >= _LEAST_SUPPORT) > np.count_nonzero(support):
-            shares *= shared[cores]
-            shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+        shares *= is_shared(self._core_sums(shares), self._core_sums(shares**2))[cores]
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
         starts = np.arange(0, cores.size + 1, cores.shape[1])
         shape = (len(cores), n_cores)
         self.shares = sparse.csr_array((shares.ravel(), cores.ravel(), starts), shape)
@@ -95,6 +93,16 @@ def coordinates(cores: np.ndarray, weights: np.ndarray, axes: np.ndarray) -> np.
     starts = np.arange(0, cores.size + 1, cores.shape[1])
     edges = sparse.csr_array((weights.ravel(), cores.ravel(), starts), (len(cores), len(axes)))
     return unit_rows(edges @ axes)
+
+
+def is_shared(sums: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """Tell which cores (c,) serve several nodes, from the sums of their weights and squares.
+
+    A core that serves one or two describes those nodes, and no cluster. If most are like that,
+    the data is tiny and all count.
+    """
+    used, shared = sums > 0, sums**2 > _LEAST_SUPPORT * squares
+    return shared if 2 * shared.sum() > used.sum() else used
 
 
 def _indicator(labels: np.ndarray, k: int) -> sparse.csr_array:

@@ -8,6 +8,7 @@ from sketchsc.sketch.links import FAR, MAX_CORES, Links, link, resolution
 from sketchsc.threads import spans, thread_map
 
 _POOL = 4096  # Rows among which a core finds its members.
+_FEW_SPARE_DIMENSIONS = 8
 _PROBES = 512
 _GROWTH_STEPS = 3
 _SEEDS_AT_ONCE = 16
@@ -21,15 +22,16 @@ class Cores(NamedTuple):
     scale: float
     members: np.ndarray  # (c, size): rows of the sample
     flats: np.ndarray  # (c, 1 + m, features), as `fit_cores` gives them
+    slack: np.ndarray  # (c,): added to each fit, so that a loose core wins no point by chance
 
     def link(self, rows: np.ndarray) -> Links:
         """Return the edges of the rows (n, features)."""
-        return link(rows, self.center, self.scale, self.flats)
+        return link(rows, self.center, self.scale, self.flats, self.slack)
 
     def fits(self, rows: np.ndarray) -> np.ndarray:
         """Return the squared distance (c, n) of every row from every core's flat."""
         points = _standard(rows, self.center, self.scale)
-        fits = _squared_distances(self.flats.astype(np.float64), points)
+        fits = _squared_distances(self.flats.astype(np.float64), points) + self.slack[:, None]
         return np.maximum(fits, resolution(self.flats.dtype) * (_squared_lengths(points) + 1))
 
 
@@ -38,33 +40,39 @@ def core_count(k: int) -> int:
     return min(max(128, min(48 * k, 512), 16 * k), MAX_CORES)
 
 
-def core_size(n: int, k: int, dim: int) -> int:
+def _core_size(n: int, k: int, dim: int) -> int:
     """Return a size that averages the noise out, but is well below a cluster's."""
     return min(n, max(min(6 * (dim + 1) + 8, n // (3 * k)), min(_first_size(dim), n // k), dim + 1))
 
 
-def grow_cores(sample: np.ndarray, count: int, size: int, dim: int) -> Cores:
-    """Grow at most `count` cores of `size` members from distinct, shuffled rows (n, features)."""
-    pool_size = min(len(sample), max(_POOL, 8 * count))
+def grow_cores(sample: np.ndarray, k: int, dim: int, size: int | None = None) -> Cores:
+    """Grow the cores for about k clusters, from distinct, shuffled rows (n, features)."""
+    n, features = sample.shape
+    count, size = min(core_count(k), n), min(size or _core_size(n, k, dim), n)
+    pool_size = max(_POOL, 8 * count)
+    if features - dim <= _FEW_SPARE_DIMENSIONS:
+        # The nearest of many points would differ only by noise, and any flat passes through some.
+        pool_size = min(pool_size, max(k * size * 2 ** (dim + 1), 2 * count))
+    pool_size = min(pool_size, n)
     center, scale = _standard_frame(sample[:_POOL])
     pool = _standard(sample[:pool_size], center, scale)
-    count, size = min(count, pool_size), min(size, pool_size)
-    rare = count // _RARE_SHARE if count < pool_size else 0
-    members, flats = _grow_all(pool, np.arange(count - rare), size, dim)
+    rare = count // _RARE_SHARE if 2 * count < n else 0
+    members, flats, slack = _grow_all(pool, np.arange(count - rare), size, dim)
     dtype = _precision(flats, pool[:_PROBES])
-    cores = Cores(center, scale, members, flats.astype(dtype))
+    cores = Cores(center, scale, members, flats.astype(dtype), slack.astype(dtype))
     if not rare:
         return cores
 
-    fits = thread_map(lambda span: cores.link(sample[slice(*span)]).fits, spans(len(sample), _POOL))
+    fits = thread_map(lambda span: cores.link(sample[slice(*span)]).fits, spans(n, _POOL))
     worst = np.argsort(-np.concatenate(list(fits)), kind="stable")[:pool_size]
     # Ranks in geometric steps reach a missed cluster of any size, behind any number of outliers.
-    ranks = np.geomspace(1, max(1, min(len(sample) // 8, pool_size) - rare), rare).astype(int)
+    ranks = np.geomspace(1, max(1, min(n // 8, pool_size) - rare), rare).astype(int)
     pool = _standard(sample[worst], center, scale)
-    members, flats = _grow_all(pool, ranks - 1 + np.arange(rare), size, dim)
+    members, flats, slack = _grow_all(pool, ranks - 1 + np.arange(rare), size, dim)
     return cores._replace(
         members=np.concatenate([cores.members, worst[members]]),
-        flats=np.concatenate([cores.flats, flats.astype(dtype)]),
+        flats=np.concatenate([cores.flats, flats], dtype=dtype),
+        slack=np.concatenate([cores.slack, slack], dtype=dtype),
     )
 
 
@@ -86,18 +94,14 @@ def fit_cores(members: np.ndarray, dim: int) -> np.ndarray:
     return flats
 
 
-def _grow_all(
-    pool: np.ndarray, seeds: np.ndarray, size: int, dim: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _grow_all(pool: np.ndarray, seeds: np.ndarray, size: int, dim: int) -> tuple[np.ndarray, ...]:
     step = int(np.clip(2**21 // (size * pool.shape[1]), 1, _SEEDS_AT_ONCE))
     batches = (seeds[slice(*span)] for span in spans(len(seeds), step))
-    members, flats = zip(*thread_map(lambda s: _grow(pool, s, size, dim), batches), strict=True)
-    return np.concatenate(members), np.concatenate(flats)
+    grown = thread_map(lambda batch: _grow(pool, batch, size, dim), batches)
+    return tuple(map(np.concatenate, zip(*grown, strict=True)))
 
 
-def _grow(
-    pool: np.ndarray, seeds: np.ndarray, size: int, dim: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _grow(pool: np.ndarray, seeds: np.ndarray, size: int, dim: int) -> tuple[np.ndarray, ...]:
     """Grow two candidates a seed, each by adding the points nearest its flat. Keep the tighter."""
     first = min(size, _first_size(dim))
     members = np.concatenate(_neighbourhoods(pool, seeds, first))
@@ -114,7 +118,8 @@ def _grow(
     spread = np.partition(_squared_distances(flats, pool) * leverage, beyond, axis=1)[:, beyond]
     near, in_line = np.maximum(spread, 1e-12).reshape(2, -1)
     chosen = np.arange(len(seeds)) + len(seeds) * (in_line <= near)
-    return np.sort(members[chosen], axis=1), flats[chosen]
+    slack = 4 * spread[chosen] / (pool.shape[1] - dim) / leverage[members[chosen]].mean(axis=1)
+    return np.sort(members[chosen], axis=1), flats[chosen], slack
 
 
 def _neighbourhoods(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchsc.io.rows import RowSource
+from sketchsc.sampling import distinct
 from sketchsc.threads import spans, thread_map
 
 MAX_ESTIMATED_DIM = 32
@@ -96,7 +97,7 @@ def fit_flats(
 
 
 def _fit_flat(points: np.ndarray, most: int) -> tuple[Flat, bool]:
-    shape = shape_of(points, most)
+    shape = shape_of(points[distinct(points)], most)
     dim = shape.dimension(most)
     spanned = np.count_nonzero(shape.variances > _ROUNDING)
     flat = Flat(shape.center, shape.axes[: min(dim or most, spanned)].copy(), 0.0)

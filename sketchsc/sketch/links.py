@@ -9,7 +9,7 @@ from sketchsc.jit import kernel
 LINKS = 16  # Edges that a point keeps.
 FAR = 1e6  # Standard coordinates are clipped here, so that their squares stay finite.
 TILE = 256  # Points whose products with the cores stay in the cache.
-_SHARPNESS = 2.0
+_SHARPNESS = 1.5
 _COLUMNS = 512
 _INDEX_MASK = 2**13 - 1
 MAX_CORES = _INDEX_MASK + 1
@@ -28,17 +28,20 @@ def resolution(dtype: np.dtype) -> float:
     return 1e-6 if dtype == np.float32 else 1e-12
 
 
-def link(rows: np.ndarray, center: np.ndarray, scale: float, flats: np.ndarray) -> Links:
+def link(
+    rows: np.ndarray, center: np.ndarray, scale: float, flats: np.ndarray, slack: np.ndarray
+) -> Links:
     """Link the rows (n, features), as (rows − center) / scale, to the flats that fit them best.
 
     `flats` is (cores, 1 + m, features), as `fit_cores` gives it. Its type sets the precision.
+    `slack` (cores,) is added to the squared distances.
     """
     n, h = len(rows), min(LINKS, len(flats))
     links = Links(np.empty((n, h), np.uint16), np.empty((n, h), np.uint8), np.empty(n, np.float32))
     tile = np.empty((TILE, rows.shape[1]), flats.dtype)
     rows = rows.view()
     rows.flags.writeable = False  # One compiled version then serves every caller.
-    _link(rows, center, 1 / scale, flats, resolution(flats.dtype), tile, *links)
+    _link(rows, center, 1 / scale, flats, slack, resolution(flats.dtype), tile, *links)
     return links
 
 
@@ -48,6 +51,7 @@ def _link(
     center: np.ndarray,
     factor: float,
     flats: np.ndarray,
+    slack: np.ndarray,
     precision: float,
     tile: np.ndarray,
     cores: np.ndarray,
@@ -62,7 +66,7 @@ def _link(
     fits, totals = np.empty((n_cores, TILE), np.float32), np.empty(TILE, np.float32)
     keys = np.empty(LINKS * TILE, np.int32)
     for core in range(n_cores):
-        feet[core] = _squared_length(flats[core, 0])
+        feet[core] = _squared_length(flats[core, 0]) + slack[core]
     for start in range(0, len(rows), TILE):
         for t in range(TILE):
             row = rows[min(start + t, len(rows) - 1)]

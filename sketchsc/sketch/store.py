@@ -1,6 +1,5 @@
 """The HDF5 file of a finished sketch. `docs/sketch-format.md` describes it."""
 
-import io
 import json
 import math
 import zlib
@@ -14,6 +13,7 @@ import numpy as np
 
 from sketchsc.checks import require_memory
 from sketchsc.feedback import InputError
+from sketchsc.io.fails_late import FailsLate
 from sketchsc.threads import spans
 
 FORMAT = "sketchsc-sketch"
@@ -79,7 +79,7 @@ def is_sketch(path: Path) -> bool:
 
 def write_sketch(path: Path, header: Header, arrays: Mapping[str, Array]) -> None:
     """Write a sketch, chunk by chunk. The caller moves the file into place."""
-    with _FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
+    with FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
         text = json.dumps(header, sort_keys=True)
         file.attrs["format"] = FORMAT
         file.attrs["format_version"] = FORMAT_VERSION
@@ -104,29 +104,6 @@ def _write_array(file: h5py.File, checksums: h5py.Group, name: str, array: Array
         sums.append(zlib.crc32(rows.data))
     stored = checksums.create_dataset(name, data=np.array(sums, "<u4"), track_times=False)
     stored.attrs["rows"] = step
-
-
-class _FailsLate(io.FileIO):
-    """A file that reports a failed write only when closed: HDF5 cannot close after one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = view = memoryview(data).cast("B")
-        try:
-            while rest and self.failure is None:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = error
-        return len(view)
-
-    def truncate(self, size: int | None = None) -> int:
-        return 0 if self.failure else super().truncate(size)
-
-    def __exit__(self, *details: Any) -> None:
-        self.close()
-        if self.failure is not None:
-            raise self.failure
 
 
 def read_sketch(path: Path) -> tuple[Header, dict[str, Array]]:

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sketchsc.hypergraph.anchored import CoreGraph, vote
+from sketchsc.hypergraph.anchored import CoreGraph, is_shared, vote
 from sketchsc.hypergraph.spectral import top_eigenvectors
-from sketchsc.sketch.cores import Cores, core_count, core_size, grow_cores
+from sketchsc.sketch.cores import grow_cores
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM, Shape, shape_of
 
 _JUDGED_ROWS = 2048
@@ -21,9 +21,7 @@ class Trial:
         self, pilot: np.ndarray, k: int, dim: int, seed: int, size: int | None = None
     ) -> None:
         self.k, self.dim, self.seed = k, dim, seed
-        self.cores: Cores = grow_cores(
-            pilot, core_count(k), size or core_size(len(pilot), k, dim), dim
-        )
+        self.cores = grow_cores(pilot, k, dim, size)
         rows = np.zeros(len(pilot), bool)
         rows[: max(_JUDGED_ROWS, 40 * k)] = True
         rows[self.cores.members[:, ::4]] = True  # Rare clusters are judged too.
@@ -40,8 +38,9 @@ class Trial:
         widths = np.maximum(np.sqrt(best * fits.mean(axis=0)) - best, 1e-3 * best)
         weights = np.exp(_SHARPNESS * (best - fits) / widths)
         weights /= weights.sum(axis=0)
-        # One more point's worth of degree keeps a core that serves a few strays from leading.
-        weights /= np.sqrt(weights.sum(axis=1, keepdims=True) + REG)
+        weights *= is_shared(weights.sum(axis=1), np.sum(weights**2, axis=1))[:, None]
+        weights /= np.maximum(weights.sum(axis=0), 1e-9)
+        weights /= np.sqrt(np.maximum(weights.sum(axis=1, keepdims=True), 1e-9))
         count = min(len(weights), max(4 * self.k, 24))
         values = top_eigenvectors(weights @ weights.T, count, self.seed, tolerance=1e-3)[0]
         return np.append(values / values[0], 0) if count < 24 else values / values[0]
@@ -67,6 +66,3 @@ class Trial:
             inside = (labels == label) & (fits <= 3 * np.median(fits[labels == label]))
             shapes.append(shape_of(self.rows[inside][:_SHAPE_ROWS], MAX_ESTIMATED_DIM))
         return shapes
-
-
-REG = 0.0
