@@ -10,6 +10,7 @@ from sketchsc.jit import kernel
 from sketchsc.threads import spans, thread_map
 
 TOLERANCE = 1e-8
+TRACK_WEIGHT = 4.0
 _PENALTIES = 1e-6 * 1.1 ** np.arange(387)  # Up to 1e10.
 _BLOCK = 256
 
@@ -22,13 +23,14 @@ class LRR(Baseline):
     Parameters
     ----------
     n_clusters : int
-    error_weight : float
-        λ, the cost of the error against the rank.
+    error_weight : float, optional
+        λ, the cost of the error against the rank. By default 4 for tracks. For points it is
+        min(n, features) / n, which counts as error only directions of less than average variance.
     random_state : int, Generator or None
     """
 
     def __init__(
-        self, n_clusters: int = 2, *, error_weight: float = 4.0, random_state: Seed = None
+        self, n_clusters: int = 2, *, error_weight: float | None = None, random_state: Seed = None
     ) -> None:
         self.n_clusters = n_clusters
         self.error_weight = error_weight
@@ -36,6 +38,8 @@ class LRR(Baseline):
 
     def _cluster(self, problem: Problem) -> np.ndarray:
         points, weight = problem.points, self.error_weight
+        if weight is None:
+            weight = TRACK_WEIGHT if problem.from_tracks else min(points.shape) / len(points)
         if not 0 < weight < np.inf:
             raise InputError(f"LRR's error_weight must be positive and finite, not {weight}")
         self._require_memory(10 * len(points) ** 2 + 8 * 8 * points.size)

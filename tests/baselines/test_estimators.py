@@ -85,3 +85,9 @@ def test_bad_input_is_named(model, data, cause):
 def test_identical_points_are_one_cluster_with_a_warning():
     with pytest.warns(ResultWarning, match="only 1 of the 2"):
         assert not TSC().fit_predict(np.ones((9, 3))).any()
+
+
+@pytest.mark.parametrize(("n", "noise"), [(60, 0.05), (300, 0.1)])
+def test_lrr_weighs_the_error_to_suit_noisy_points(n, noise):
+    X, truth = make_subspaces(n, noise=noise, random_state=1)
+    assert error_fraction(truth, LRR(3, random_state=0).fit_predict(X)) <= 0.02
