@@ -24,7 +24,7 @@ _COLUMNS = 6
 
 
 def jobs(quick: bool) -> list[Job]:
-    sizes, trials = ((100, 200), 1) if quick else ((300, 400, 500, 600), 20)
+    sizes, trials = ((100, 150), 1) if quick else ((300, 400, 500, 600), 20)
     # Without noise the conventions agree, so those cells are run once.
     noises = [(0.0, "coordinate"), *itertools.product(SIGMAS[1:], _CONVENTIONS)]
     return [

@@ -29,7 +29,7 @@ def jobs(quick: bool) -> list[Job]:
     trials = dict.fromkeys(PAPER_SIZES, 10) | dict.fromkeys(LARGE_SIZES, 3)
     return [
         {"method": method, "k": K, "n": n, "sigma": SIGMA, "seed": seed}
-        for n, count in ({375: 1, 750: 1, 1500: 1, 3000: 1} if quick else trials).items()
+        for n, count in ({375: 1, 750: 1, 1500: 1} if quick else trials).items()
         for seed in range(count)
         for method in setting.COMPARED
     ]

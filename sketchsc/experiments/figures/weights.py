@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -23,10 +22,12 @@ from sketchsc.sketch.fit import affine_fit
 
 N_SEQUENCES, N_EDGES = 155, 10_000
 TUPLE_SIZE, SUBSPACE_DIM = 8, 3
+_BINS = 20
+_UNIFORM = f"d = {TUPLE_SIZE}, m = {SUBSPACE_DIM}"
 _PANELS = {
-    "hsclr-paper": "W = exp(−fit)",
-    "hsclr-uniform": "W = exp(−fit / scale)",
-    "hsclr": "the edges that its sketch keeps",
+    "hsclr-paper": f"{_UNIFORM}; W = exp(−fit), at scale 1",
+    "hsclr-uniform": f"{_UNIFORM}; offset and scale from the data",
+    "hsclr": "a sample of the edges that its sketch keeps",
 }
 _REMEDY = (
     "download it from http://www.vision.jhu.edu/data/hopkins155/, "
@@ -76,15 +77,16 @@ def run(entry: Entry, job: Job) -> dict[str, Any]:
     points = stack_tracks(tracks.points, "the uniform sampler")
     tuples, chance = draw_tuples(truth, count, rng)
     fits = affine_fit(points, tuples, SUBSPACE_DIM)
-    scale = build_sketch(
+    header = build_sketch(
         points,
         n_clusters=k,
         subspace_dim=SUBSPACE_DIM,
         sampler="uniform",
         tuple_size=TUPLE_SIZE,
-        rate=N_EDGES / math.comb(len(points), TUPLE_SIZE),  # Only the scale is wanted.
+        rate=N_EDGES / math.comb(len(points), TUPLE_SIZE),  # Only the header is wanted.
         random_state=seed,
-    ).header["scale"]
+    ).header
+    scaled = np.maximum(fits / header["unit"] ** 2 - header["offset"], 0) / header["scale"]
     edges, weights = sketch_tracks(tracks.points, k, random_state=seed).edges()
     shown = rng.integers(len(edges), size=2 * count)
 
@@ -96,7 +98,7 @@ def run(entry: Entry, job: Job) -> dict[str, Any]:
     return {
         "name": tracks.name,
         "hsclr-paper": record(tuples, np.exp(-fits), chance),
-        "hsclr-uniform": record(tuples, np.exp(-fits / scale), chance),
+        "hsclr-uniform": record(tuples, np.exp(-scaled), chance),
         "hsclr": record(edges[shown], weights[shown], float(_homogeneous(truth, edges).mean())),
     }
 
@@ -125,20 +127,21 @@ def _homogeneous(truth: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def draw(rows: list[Row]) -> Figure:
-    figure = Figure(figsize=(12.5, 4.9), layout="constrained")
-    figure.suptitle(
-        f"Edge weights on {len(rows)} sequences of Hopkins 155; "
-        f"uniform tuples have d = {TUPLE_SIZE}, m = {SUBSPACE_DIM}"
-    )
-    for axes, (name, meaning) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
+    figure = Figure(figsize=(12.5, 5), layout="constrained")
+    figure.suptitle(f"Edge weights on {len(rows)} sequences of Hopkins 155")
+    grid = figure.subplots(1, len(_PANELS), sharey=True)
+    for axes, (name, meaning) in zip(grid, _PANELS.items(), strict=True):
         records = [row[name] for row in rows]
         chance = np.median([record["chance"] for record in records])
         _histograms(axes, records, METHODS[name].color)
-        axes.set_title(
-            f"{METHODS[name].label}: {meaning}\n"
-            f"{chance:.0%} of a median sequence's edges are homogeneous",
-            fontsize="medium",
+        axes.set_title(f"{METHODS[name].label}\n{meaning}", fontsize="medium")
+        axes.legend(
+            title=f"In the median sketch, {chance:.0%} are homogeneous",
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.16),
+            frameon=False,
         )
+    grid[0].set(ylabel="edges", ylim=(0.7, 3 * N_EDGES))
     return figure
 
 
@@ -147,10 +150,10 @@ def _histograms(axes: Axes, records: list[dict[str, Any]], color: str) -> None:
         "homogeneous": {"facecolor": color},
         "heterogeneous": {"facecolor": "white", "edgecolor": "0.35", "hatch": "////"},
     }
-    weights = {kind: np.concatenate([record[kind] for record in records]) for kind in looks}
-    _, _, bars = axes.hist(list(weights.values()), 20, log=True, rwidth=0.85)
-    for bar, (kind, look) in zip(bars, looks.items(), strict=True):
-        setp(bar, **look)
-        bar.set_label(f"{len(weights[kind]):,} {kind}, mean {weights[kind].mean():.4f}")
-    axes.set(xlabel="weight", ylabel="edges")
-    axes.legend()
+    for side, (kind, look) in zip((-1, 1), looks.items(), strict=True):
+        weights = np.concatenate([record[kind] for record in records])
+        counts, _ = np.histogram(weights, _BINS, (0, 1))
+        places = (np.arange(_BINS) + 0.5 + 0.2 * side) / _BINS
+        label = f"{len(weights):,} {kind}, mean {weights.mean():.3f}"
+        axes.bar(places, counts, 0.4 / _BINS, log=True, label=label, **look)
+    axes.set(xlabel="weight", xlim=(-0.01, 1.01))
