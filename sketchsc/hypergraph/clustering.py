@@ -1,11 +1,12 @@
 """HSC and HSCLR on any hypergraph or sketch."""
 
+from functools import cache
 from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters, require_memory
+from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.hypergraph.graph import Edges, Hypergraph
 from sketchsc.hypergraph.literal import literal_hsc, literal_hsclr
@@ -84,7 +85,7 @@ def node_confidence(
     if labels.shape != (n,) or labels.dtype.kind not in "iu" or labels.min() < -1:
         raise InputError(f"labels must be {n} whole numbers from 0, one a node, or -1 for none")
     labels = in_order_of_appearance(np.unique(np.r_[-1, labels], return_inverse=True)[1][1:] - 1)
-    _check_k(max(int(labels.max()) + 1, 1), n)
+    check_n_clusters(max(int(labels.max()) + 1, 1), n, "nodes")
     with serial_blas():
         return Practical(source, disassortative).confidence(labels)
 
@@ -99,28 +100,25 @@ def _cluster(
 ) -> np.ndarray:
     check_choice(variant, "variant", ("practical", "paper"))
     source, seed = _as_source(graph), as_seed(random_state)
-    n = source.n_nodes
+    n, anchored = source.n_nodes, isinstance(source, Anchored) and not disassortative
+    practical = cache(lambda: Practical(source, disassortative))  # Its survey costs a pass.
+    if isinstance(source, Hypergraph):
+        _note_oddities(source)
     with serial_blas():
-        practical = None
         if isinstance(n_clusters, str) and n_clusters == "auto":
-            practical = Practical(source, disassortative)
-            n_clusters = practical.estimate_k(seed)
+            judge = cast(Anchored, source) if anchored else practical()
+            n_clusters = judge.estimate_n_clusters(seed)
             reason = "the widest eigengap" if n_clusters > 1 else "no split stands above the noise"
             note(f"chose k = {n_clusters}: {reason}")
-        if variant == "practical" and isinstance(source, Anchored) and not disassortative:
-            stage = source.refined_labels if refined else source.spectral_labels
-            return in_order_of_appearance(stage(check_n_clusters(n_clusters, n), seed))
-
-        k = _check_k(n_clusters, n)
-        if isinstance(source, Hypergraph):
-            _note_oddities(source, variant)
-        if variant == "practical":
-            practical = practical or Practical(source, disassortative)
-            labels = practical.fill_in(practical.labels(k, seed, refined))
-        elif refined:
-            labels = literal_hsclr(source, k, seed, disassortative)
+        k = check_n_clusters(n_clusters, n, "nodes")
+        if variant == "paper":
+            literal = literal_hsclr if refined else literal_hsc
+            labels = literal(source, k, seed, disassortative)
+        elif anchored:
+            sketch = cast(Anchored, source)
+            labels = sketch.refined_labels(k, seed) if refined else sketch.spectral_labels(k, seed)
         else:
-            labels = literal_hsc(lambda: source.edge_blocks(False), n, k, seed, disassortative)
+            labels = practical().labels(k, seed, refined)
     labels = in_order_of_appearance(labels)
     if (found := labels.max() + 1) < k:
         warn(f"only {found} of the {k} clusters asked for could be told apart")
@@ -134,14 +132,7 @@ def _as_source(graph: EdgeSource | Edges) -> EdgeSource:
     return source
 
 
-def _check_k(n_clusters: object, n: int) -> int:
-    k = check_n_clusters(n_clusters, n, "nodes")
-    # The Lanczos basis and its work space take about 15 (k + 2) vectors.
-    require_memory(120 * (k + 2) * n, f"{k} clusters of {n:,} nodes", "ask for fewer clusters")
-    return k
-
-
-def _note_oddities(graph: Hypergraph, variant: str) -> None:
+def _note_oddities(graph: Hypergraph) -> None:
     sizes = np.diff(graph.offsets)
     if count := np.count_nonzero(sizes < 2):
         note(f"edges of fewer than two nodes: {count:,}; they are ignored")
@@ -152,5 +143,4 @@ def _note_oddities(graph: Hypergraph, variant: str) -> None:
     isolated = np.ones(graph.n_nodes, bool)
     isolated[graph.nodes if speaks.all() else graph.nodes[np.repeat(speaks, sizes)]] = False
     if count := np.count_nonzero(isolated):
-        fate = "get arbitrary labels" if variant == "practical" else "all get one label"
-        note(f"isolated nodes: {count:,}; they {fate}")
+        note(f"isolated nodes: {count:,}; their labels are arbitrary")

@@ -16,8 +16,13 @@ from sketchsc.hypergraph.unanimity import observed_sums, unanimous_votes
 TRIM_FACTOR = 6  # The paper's c_thr for d = 2. It gives no value for larger edges.
 
 
-def literal_hsc(blocks: Blocks, n: int, k: int, seed: int, disassortative: bool) -> np.ndarray:
-    """Run Algorithm 1: trim heavy rows, then cluster the rows of the top k eigenvectors."""
+def literal_hsc(graph: EdgeSource, k: int, seed: int, disassortative: bool) -> np.ndarray:
+    """Run Algorithm 1. Returns labels (n,)."""
+    return trimmed_labels(lambda: graph.edge_blocks(False), graph.n_nodes, k, seed, disassortative)
+
+
+def trimmed_labels(blocks: Blocks, n: int, k: int, seed: int, disassortative: bool) -> np.ndarray:
+    """Trim heavy rows, then cluster the rows of the top k eigenvectors."""
     facts = survey(blocks(), n)
     kept = facts.row_sums <= TRIM_FACTOR * facts.row_sums.mean()
     matrix = similarity(blocks, facts, kept.astype(float), per_neighbour=False)
@@ -28,7 +33,7 @@ def literal_hsc(blocks: Blocks, n: int, k: int, seed: int, disassortative: bool)
 def literal_hsclr(graph: EdgeSource, k: int, seed: int, disassortative: bool) -> np.ndarray:
     """Run Algorithm 2: HSC on a random share of the edges, and one refinement with the rest."""
     first, second = split_edges(graph, seed)
-    labels = literal_hsc(first, graph.n_nodes, k, seed, disassortative)
+    labels = trimmed_labels(first, graph.n_nodes, k, seed, disassortative)
     if graph.absent == "zero":
         means = _means_over_possible_edges(second, labels, k)
     else:

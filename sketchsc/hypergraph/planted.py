@@ -6,7 +6,7 @@ from scipy.sparse.linalg import aslinearoperator
 from sketchsc.checks import Seed, as_seed, check_integer, check_n_clusters
 from sketchsc.feedback import InputError
 from sketchsc.hypergraph.graph import Hypergraph
-from sketchsc.hypergraph.literal import literal_hsc, split_edges
+from sketchsc.hypergraph.literal import split_edges, trimmed_labels
 from sketchsc.hypergraph.passes import Blocks
 from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.spectral import in_order_of_appearance, top_eigenvectors
@@ -80,7 +80,7 @@ def censored_hsclr(
     second: Blocks = graph.edge_blocks
     if split:
         first, second = split_edges(graph, seed)
-    labels = literal_hsc(first, graph.n_nodes, 2, seed, disassortative=False)
+    labels = trimmed_labels(first, graph.n_nodes, 2, seed, disassortative=False)
     return in_order_of_appearance(flip_by_likelihood(second, labels))
 
 

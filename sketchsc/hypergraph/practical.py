@@ -9,6 +9,7 @@ from sketchsc.checks import require_memory
 from sketchsc.feedback import note, warn
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.mixture import MixtureScores
+from sketchsc.hypergraph.observed import ObservedScores
 from sketchsc.hypergraph.passes import Blocks, grouped_by_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
 from sketchsc.hypergraph.refinement import Scores, one_hot, posterior, refine
@@ -22,7 +23,7 @@ _EIGENVALUE_COUNTS = (12, 24, 48, 96)
 
 
 class Practical:
-    """One hypergraph, surveyed once for all the stages. Labels of -1 mean "not judged"."""
+    """One hypergraph, surveyed once for all the stages."""
 
     def __init__(self, graph: EdgeSource, disassortative: bool) -> None:
         self.disassortative = disassortative
@@ -51,9 +52,22 @@ class Practical:
                 note(f"{len(large):,} components are more than k = {k}; each is kept whole")
             dealt = np.full(len(self.component_sizes), -1)
             dealt[large] = np.arange(len(large)) % k
-            return dealt[self.facts.components]
-        labels = self._spectral_labels(inside, min(k, int(inside.sum())), seed)
-        return refine(self._scores(inside), labels, labels.max() + 1) if refined else labels
+            return self.fill_in(dealt[self.facts.components])
+        k, labels = min(k, int(inside.sum())), np.full(len(inside), -1)
+        values, rows = self._embed(inside, k - 1 if self.disassortative else k, seed)
+        if values[-1] <= 1e-6:
+            warn(f"the edges do not set {k} clusters apart, so some splits are arbitrary")
+        labels[inside] = kmeans(rows[inside], k, seed)
+        if refined:
+            labels = refine(self._scores(inside), labels, labels.max() + 1)
+        return self.fill_in(labels)
+
+    def embedding(self, count: int, seed: int) -> np.ndarray:
+        """Return the rows (n, count) that the spectral stage clusters: of length 1, or 0."""
+        inside = self._inside(count)
+        if not inside.any():
+            return np.zeros((len(inside), count))
+        return self._embed(inside, min(count, len(inside)), seed)[1]
 
     def fill_in(self, labels: np.ndarray) -> np.ndarray:
         """Deal out the components labelled -1, so that the clusters keep their proportions."""
@@ -69,7 +83,8 @@ class Practical:
     def confidence(self, labels: np.ndarray) -> np.ndarray:
         """Return by how much (n,) each node's own cluster is likelier than any other."""
         k = int(labels.max()) + 1
-        inside = np.isin(self.facts.components, self._large_components(max(k, 1)))
+        require_memory(40 * k * len(labels), f"{k} clusters' chances", "use fewer clusters")
+        inside = self._inside(max(k, 1))
         judged = inside & (labels >= 0)
         if k == 1 or not judged.any():
             return judged.astype(float)
@@ -80,14 +95,13 @@ class Practical:
         chances[nodes, labels] = 0
         return np.clip(own - chances.max(axis=1), 0, 1) * judged
 
-    def estimate_k(self, seed: int) -> int:
+    def estimate_n_clusters(self, seed: int) -> int:
         """Choose k at the widest gap among the eigenvalues that stand above the noise."""
-        inside = np.isin(self.facts.components, self._large_components(_EIGENVALUE_COUNTS[0]))
+        inside = self._inside(_EIGENVALUE_COUNTS[0])
         if not inside.any():
             return 1
         matrix, noise = self._similarity(inside), self._noise_level(inside)
         for count in _EIGENVALUE_COUNTS:
-            require_memory(120 * count * len(inside), "choosing k", "give k")
             values, _ = top_eigenvectors(matrix, min(count, inside.sum()), seed, tolerance=0.01)
             if values[-1] <= noise:
                 break
@@ -101,6 +115,10 @@ class Practical:
         sizes = self.component_sizes
         large = np.flatnonzero(sizes > _FRAGMENT_SHARE * sizes.max() / k)
         return large[np.argsort(-sizes[large], kind="stable")]
+
+    def _inside(self, k: int) -> np.ndarray:
+        """Mark the nodes (n,) of the components that could hold a cluster."""
+        return np.isin(self.facts.components, self._large_components(k))
 
     def _similarity(self, inside: np.ndarray) -> LinearOperator:
         """Return the degree-normalised similarity of the nodes `inside`; negated if p < q."""
@@ -118,22 +136,18 @@ class Practical:
         edge = (shift + 2 * np.sqrt(share * degree)) / (degree + np.sqrt(degree))
         return max(1.1 * edge, 1e-3)  # Uneven degrees push the edge out a little.
 
-    def _spectral_labels(self, inside: np.ndarray, k: int, seed: int) -> np.ndarray:
-        count = k - 1 if self.disassortative else k
+    def _embed(self, inside: np.ndarray, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the top eigenvalues (count,), and the unit rows (n, count) of their vectors."""
         values, vectors = top_eigenvectors(self._similarity(inside), count, seed, tolerance=1e-3)
-        if values[-1] <= 1e-9:
-            warn(f"the edges do not set {k} clusters apart, so some splits are arbitrary")
         # A component that no eigenvector describes has rounding errors for rows.
         masses = np.bincount(self.facts.components, np.einsum("ij,ij->i", vectors, vectors))
         vectors[masses[self.facts.components] < 1e-3 * masses.max()] = 0
-        labels = np.full(len(inside), -1)
-        labels[inside] = kmeans(unit_rows(vectors[inside]), k, seed)
-        return labels
+        return values, unit_rows(vectors * inside[:, None])
 
     def _scores(self, inside: np.ndarray) -> Scores:
         """Choose the refinement's model, for the edges among the nodes `inside`."""
         if self.reads_zeros:
-            return UnanimityScores(self._blocks, self.facts, "unobserved")
+            return ObservedScores(self._blocks, self.facts)
 
         def inner_blocks() -> Iterator[EdgeBlock]:
             for offsets, nodes, weights in pieces(self._blocks(), 1):
@@ -145,5 +159,5 @@ class Practical:
         blocks = self._blocks if whole else inner_blocks
         facts = self.facts if whole else survey(blocks(), len(inside))
         if self.disassortative:
-            return UnanimityScores(blocks, facts, "zero")
+            return UnanimityScores(blocks, facts)
         return MixtureScores(blocks, facts)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from sketchsc.checks import require_memory
 from sketchsc.feedback import warn
 from sketchsc.threads import serial_blas, spans
 
@@ -33,6 +34,9 @@ def top_eigenvectors(
     of Davis and Kahan, the second bounds the squared angle to the true space by `tolerance`.
     """
     n = matrix.shape[0]
+    # The Lanczos basis and its work space take about 15 blocks.
+    n_bytes = 8 * n * min(15 * (count + _SPARE_VECTORS), 3 * n)
+    require_memory(n_bytes, f"{count} eigenvectors of {n:,} entries", "give k, or a smaller one")
     too_small = n <= (_BASIS_BLOCKS + 1) * (count + _SPARE_VECTORS)
     with serial_blas():
         if not too_small and (n > DENSE_LIMIT or isinstance(matrix, LinearOperator)):

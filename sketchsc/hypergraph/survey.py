@@ -19,7 +19,6 @@ class Survey(NamedTuple):
     shares: np.ndarray  # (n,) sum of w / (size − 1)
     row_sums: np.ndarray  # (n,) sum of w (size − 1)
     components: np.ndarray  # (n,) the lowest node that each node is connected to
-    size_counts: np.ndarray  # (largest size + 1,) edges of each size, whatever their weight
     total_weight: float
     typical_weight: float  # The weight-weighted mean weight: what counts as one observation.
 
@@ -28,12 +27,11 @@ def survey(blocks: Iterable[EdgeBlock], n_nodes: int) -> Survey:
     """Read the edges once."""
     sums = np.zeros((n_nodes, 4))  # The spare column keeps each row in one cache line.
     parents = np.arange(n_nodes, dtype=np.int32)
-    size_counts = np.zeros(n_nodes + 2, np.int64)
     total = typical = 0.0
     for piece in pieces(blocks, 3):
         if len(piece.nodes) and not 0 <= piece.nodes.min() <= piece.nodes.max() < n_nodes:
             raise InputError(f"an edge holds a node outside 0 … {n_nodes - 1}; check the source")
-        _add_edges(*piece, sums, size_counts)
+        _add_edges(*piece, sums)
         _connect(*piece, parents)
         weights = piece.weights * (np.diff(piece.offsets) > 1)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -45,23 +43,15 @@ def survey(blocks: Iterable[EdgeBlock], n_nodes: int) -> Survey:
     while not np.array_equal(parents, grandparents := parents[parents]):
         parents = grandparents
     degrees, shares, row_sums = sums.T[:3].copy()
-    largest = np.flatnonzero(size_counts).max(initial=1)
-    return Survey(
-        degrees, shares, row_sums, parents, size_counts[: largest + 1], total, typical or 1.0
-    )
+    return Survey(degrees, shares, row_sums, parents, total, typical or 1.0)
 
 
 @kernel
 def _add_edges(
-    offsets: np.ndarray,
-    nodes: np.ndarray,
-    weights: np.ndarray,
-    sums: np.ndarray,
-    size_counts: np.ndarray,
+    offsets: np.ndarray, nodes: np.ndarray, weights: np.ndarray, sums: np.ndarray
 ) -> None:
     for edge in range(len(weights)):
         size, weight = offsets[edge + 1] - offsets[edge], weights[edge]
-        size_counts[size] += 1
         if size < 2 or weight == 0:
             continue
         share = weight / (size - 1)

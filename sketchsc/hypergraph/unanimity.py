@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces
-from sketchsc.hypergraph.protocols import Absent, EdgeBlock
+from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.hypergraph.survey import Survey
 from sketchsc.jit import kernel
 from sketchsc.threads import thread_map
@@ -32,46 +32,31 @@ def observed_sums(blocks: Blocks, memberships: np.ndarray) -> tuple[np.ndarray, 
 
 
 class UnanimityScores:
-    """Turns memberships (n, k) into log-likelihoods (n, k), in one pass over the edges.
+    """Turns memberships (n, k) into log-likelihoods (n, k), when absent edges have weight 0.
 
-    The model is the paper's: homogeneous edges have mean weight p, and the others q, which may be
-    the larger. An edge into cluster j speaks for j if its weight is nearer p than q. That is the
-    least-squares rule, and in the censored model it counts contradicted observations.
+    Homogeneous edges are p times as heavy as chance would make them, and the others q times,
+    which may be more. By least squares, weight into cluster j speaks for j if it is nearer p.
     """
 
-    def __init__(self, blocks: Blocks, facts: Survey, absent: Absent) -> None:
-        self.blocks, self.facts, self.absent = blocks, facts, absent
+    def __init__(self, blocks: Blocks, facts: Survey) -> None:
+        self.blocks, self.facts = blocks, facts
 
     def __call__(self, memberships: np.ndarray) -> np.ndarray:
-        unit = self.facts.typical_weight
-        weight = self.facts.degrees.sum() / unit
-        if self.absent == "unobserved":
-            sums, counts = observed_sums(self.blocks, memberships)
-            sizes = np.arange(len(self.facts.size_counts))
-            count = sizes[2:] @ self.facts.size_counts[2:]
-            variance = weight / count * (1 - weight / count)  # The mean square is mean × unit.
-        else:
-            sums, counts = self._sums_against_chance(memberships)
-            count, variance = weight, 1
-        sums /= unit
-        inside_weight, inside_count = np.vdot(sums, memberships), np.vdot(counts, memberships)
-        if not 0 < inside_count < count * (1 - 1e-9) or variance < 1e-12:
-            return np.zeros(memberships.shape)  # There are no two kinds of edge to compare.
-        p, q = inside_weight / inside_count, (weight - inside_weight) / (count - inside_count)
-        return (p - q) / variance * (sums - counts * (p + q) / 2)
-
-    def _sums_against_chance(self, memberships: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return unanimous weight (n, k), and what chance would give (n, k), in typical weights."""
-        shares = self.facts.degrees @ memberships / self.facts.degrees.sum()
-        sums, expected = np.zeros(memberships.shape), np.zeros(memberships.shape)
+        total = self.facts.degrees.sum()
+        shares = self.facts.degrees @ memberships / total
+        sums, by_chance = np.zeros(memberships.shape), np.zeros(memberships.shape)
         for piece, votes in unanimous_votes(self.blocks, memberships):
             add_to_nodes(*piece, votes, sums)
             sizes = np.diff(piece.offsets)
             distinct, index = np.unique(sizes, return_inverse=True)
             others = np.maximum(distinct[:, None] - 1, 0)
             chances = shares**others * (others > 0)
-            add_to_nodes(*piece, chances[np.repeat(index, sizes)], expected)
-        return sums, expected / self.facts.typical_weight
+            add_to_nodes(*piece, chances[np.repeat(index, sizes)], by_chance)
+        inside, expected = np.vdot(sums, memberships), np.vdot(by_chance, memberships)
+        if not 0 < expected < total * (1 - 1e-9):
+            return np.zeros(memberships.shape)  # There are no two kinds of edge to compare.
+        p, q = inside / expected, (total - inside) / (total - expected)
+        return (p - q) * (sums - by_chance * (p + q) / 2) / self.facts.typical_weight
 
 
 @kernel

@@ -91,7 +91,11 @@ def plan_uniform(
 
 
 def _weigher(choices: Choices, size: int, scale: float | None, seed: int) -> _Weigher:
-    """Set the weights so that about the best k^(1−d) of tuples, the homogeneous share, count."""
+    """Give full weight to the best k^(1−d) of tuples, the share that is homogeneous.
+
+    The spread of those fits sets how fast weights then fall: at once without noise, and slowly
+    with it, when a middling fit still says something.
+    """
     pilot = choices.pilot
     if scale is not None or len(pilot) < size:
         return _Weigher(choices.dim, 1.0, 0.0, scale or 1.0)
@@ -103,12 +107,9 @@ def _weigher(choices: Choices, size: int, scale: float | None, seed: int) -> _We
     tuples = scheme.draw(0, np.arange(count), len(pilot))
     fits = np.nan_to_num(tuple_fits(_in_units(pilot, unit), tuples, choices.dim), nan=np.inf)
     share = max(share, 50 / count)
-    offset, edge, typical = np.quantile(fits, [QA * share, QB * share, 0.5], method="lower")
+    low, offset, typical = np.quantile(fits, [share / 4, share, 0.5], method="lower")
     floor = max(1e-6 * typical, 1e-11 * (reach / unit) ** 2) or 1.0
-    return _Weigher(choices.dim, unit, float(offset), float(max(QC * (edge - offset), floor)))
-
-
-QA, QB, QC = 0.25, 1, 1
+    return _Weigher(choices.dim, unit, float(offset), float(max(2 * (offset - low), floor)))
 
 
 def _in_units(points: np.ndarray, unit: float) -> np.ndarray:
@@ -170,7 +171,7 @@ class UniformSketch(Sketch):
 
     def estimate_n_clusters(self, seed: int) -> int:
         with serial_blas():
-            return Practical(self, disassortative=False).estimate_k(seed)
+            return Practical(self, disassortative=False).estimate_n_clusters(seed)
 
     def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         labels = hsclr(self, k, random_state=seed)

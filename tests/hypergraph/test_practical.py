@@ -8,9 +8,12 @@ import pytest
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
-from sketchsc import Hypergraph, InputError, ResultWarning, error_fraction, hsc, hsclr
+from sketchsc import Hypergraph, InputError, ResultWarning, build_sketch, error_fraction, hsc, hsclr
+from sketchsc.datasets import make_subspaces
 from sketchsc.hypergraph import make_block_model, mixture, node_confidence
+from sketchsc.hypergraph.observed import ObservedScores
 from sketchsc.hypergraph.passes import grouped_by_nodes, pieces
+from sketchsc.hypergraph.practical import Practical
 from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.survey import survey
 from sketchsc.io.hypergraphs import read_hypergraph
@@ -73,6 +76,24 @@ def test_the_mixture_kernels_against_the_likelihood():
             chances = noise + (1 - noise) * (first * lifts[edge[1:]].prod(axis=0)) @ shares
             found = 1 + odds[graph.offsets[e]] * purity / shares
             np.testing.assert_allclose(found / found[0], chances / chances[0], rtol=1e-5)
+
+
+def test_scores_of_observed_weights_against_their_definition():
+    rng = np.random.default_rng(0)
+    edges = [rng.choice(12, size, replace=False) for size in rng.integers(2, 5, size=300)]
+    labels = np.arange(12) % 3
+
+    def means(labels):
+        agreeing = [np.mean([a == b for a, b in combinations(labels[e], 2)]) for e in edges]
+        return np.array([0.1 + 0.3 * (share == 1) + 0.5 * share for share in agreeing])
+
+    weights = means(labels)
+    graph = Hypergraph([*edges, [3], []], [*weights, 5, 5], absent="unobserved")
+    scores = ObservedScores(graph.edge_blocks, survey(graph.edge_blocks(), 12))(np.eye(3)[labels])
+    for node, cluster in np.ndindex(12, 3):
+        moved = np.where(np.arange(12) == node, cluster, labels)
+        loss = np.sum((weights - means(moved)) ** 2) / (2 * weights.var())
+        assert scores[node, labels[node]] - scores[node, cluster] == pytest.approx(loss)
 
 
 def test_refinement_helps_and_confidence_marks_the_mistakes(planted):
@@ -186,6 +207,13 @@ def test_more_components_than_clusters_are_kept_whole(caplog):
     assert "5 components are more than k = 2" in caplog.text
 
 
+def test_the_embedding_has_unit_rows_for_connected_nodes():
+    practical = Practical(Hypergraph([*cliques(10, 10), (0, 10)], n_nodes=21), False)
+    rows = practical.embedding(2, seed=0)
+    np.testing.assert_allclose(np.linalg.norm(rows, axis=1), [1] * 20 + [0])
+    assert rows[1] @ rows[2] > 0.99 and abs(rows[1] @ rows[12]) < 0.1
+
+
 def test_no_edges_give_one_cluster_and_a_warning():
     with pytest.warns(ResultWarning, match="only 1 of the 2"):
         assert hsclr(Hypergraph([], n_nodes=3), 2).tolist() == [0, 0, 0]
@@ -232,6 +260,15 @@ def test_every_form_of_edges_gives_one_hypergraph():
 def test_bad_hypergraphs_are_refused(arguments):
     with pytest.raises(InputError):
         Hypergraph(*arguments)
+
+
+@pytest.mark.parametrize(("noise", "limit"), [(0, 0), (0.1, 0.002), (0.15, 0.02)])
+def test_a_uniform_sketch_of_the_paper_s_data(noise, limit):
+    points, truth = make_subspaces(900, 3, 3, noise=noise, random_state=0)
+    sketch = build_sketch(
+        3 * points + 7, n_clusters=3, subspace_dim=3, sampler="uniform", random_state=0
+    )
+    assert error_fraction(truth, hsclr(sketch, 3, random_state=0)) <= limit
 
 
 def test_primary_school_classes(shared_data):
