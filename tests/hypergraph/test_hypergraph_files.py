@@ -57,6 +57,11 @@ def test_an_edge_list_reads_alike_however_it_was_saved(read, content):
         "source;target;weight\n1;2;0,5\n2;3;2\n",
         "weight,nodes\n0.5,1,2\n2,2,3\n",
         "from,to,weight\nx,y,0.5\ny,z,2\n",
+        "sep=;\nContacts\n\nWeight;Source;Target\n0,5;x;y\n;;\n2;y ;z\n",
+        "Source,Target,Type,Id,Weight\n1,2,Undirected,0,0.5\n2,3,Undirected,1,2\n",
+        ",a,b,c,weight\n0,1,2.0,,0.5\n# note\n\n1,2,3.0,,2\n",
+        "u v w\n1 2 0.5\n2 3 2\n",
+        "# weights: last\nx y 0.5\ny z 2\n",
     ],
 )
 def test_weights_in_an_edge_list(read, content):
@@ -67,6 +72,7 @@ def test_weights_in_an_edge_list(read, content):
 def test_ids_are_kept(read):
     assert read("0,2\n1,2\n").ids.tolist() == [0, 1, 2]
     assert read('Ann Lee,"Wu, Bo"\nÉva,Ann Lee\n').ids.tolist() == ["Ann Lee", "Wu, Bo", "Éva"]
+    assert read("node1,node2\nnode2,node3,node4\n").graph.edges() == [[0, 1], [1, 2, 3]]
     incidences = [{"edge": 0, "node": node} for node in ("7", 7, 10**30)]
     assert read(json.dumps({"incidences": incidences}), "a.json").ids.tolist() == ["7", 7, 10**30]
 
@@ -103,9 +109,16 @@ def test_the_four_kinds_of_hmetis_file(read, content, weights):
         ("edges.txt", "1,2\n3,-4\n", "line 2: found -4"),
         ("edges.txt", "1,2,0.5\n", "weights: last"),
         ("edges.txt", "# weights: last\n1,2,-1\n", "line 2: found -1; weights"),
+        ("edges.txt", "from,to,weight\n1,2,3\n\n1,3,\n", "line 4: the weight is ''"),
+        ("edges.txt", 'from,to,weight\n1,2,"1,200"\n', "line 2: the weight is '1,200'"),
+        ("edges.txt", "from,to\n1,2\n1,2,3\n", "Expected 2 fields"),
+        ("edges.txt", "x,y,3\ny,z,4\n", "ends in a number"),
+        ("edges.txt", "1,2\n3,#N/A,4\n", "line 2: '#N/A'"),
+        ("edges.txt", "n/a,2,3\n3,4\n", "line 1: 'n/a'"),
         ("edges.txt", "edge,node\n1,1\n1,2\n", "each edge on one line"),
         ("edges.txt", "1,2\n3,99999999\n", "up to 99,999,999"),
         ("edges.txt", "# nodes: " + "9" * 5000 + "\n1,2\n", "up to inf"),
+        ("edges.txt", gzip.compress(b" " * 10**8, 6), "over the limit of 250"),
         ("a.hgr", "9999999999999 3\n1 2\n", "promises 9,999,999,999,999 edges"),
         ("a.hgr", "1 9999999999999\n1 2\n", "up to 9,999,999,999,999"),
         ("a.hgr", "1 3\n1 2\n2 3\n", "2 lines follow"),
@@ -129,6 +142,15 @@ def test_lines_are_counted_across_chunks(read, monkeypatch):
     assert read(CLEAN * 5).graph.edges() == EDGES * 5
     with pytest.raises(InputError, match="line 16"):
         read(CLEAN * 5 + "1,2,3,?\n")
+
+
+@seeded
+@given(st.lists(st.lists(st.integers(0, 10**20))), st.sampled_from([" ", "\t", "  "]))
+def test_numbers_are_parsed_as_python_parses_them(rows, space):
+    text = "".join(space.join(map(str, row)) + "\n" for row in rows)
+    values, sizes = lines._parse(text, None, 0)
+    assert values.tolist() == [float(word) for word in text.split()]
+    assert sizes.tolist() == [len(row) for row in rows]
 
 
 def test_hif_weights_of_both_libraries(read):
@@ -183,6 +205,7 @@ def test_what_is_written_is_read_back(tmp_path_factory, records, name, absent):
 
 
 WORDS = [*'0123 ,;\t\n\n"#%.-e_x', "11", "inf", "nan", "id,", "weight", "# weights: last\n", "1e99"]
+WORDS += ["from,to\n", "from to weight\n", "# nodes: ", "% weight-scale: "]
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=2),
     lambda inner: (

@@ -7,13 +7,13 @@ import numpy as np
 
 from sketchsc.feedback import InputError, note
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
-from sketchsc.io.hypergraphs.lines import is_number, read_number_lines
+from sketchsc.io.hypergraphs.lines import read_number_lines, read_start
 from sketchsc.io.hypergraphs.listing import Listing, check_claim, edges_from_one, listed_weights
 
 
 def read(path: Path) -> Listing:
     """Read a file of any of the four kinds. Node weights are skipped."""
-    lines = read_number_lines(path)
+    lines, settings = read_number_lines(path), read_start(path)[1]
     header = lines.values[: lines.offsets[1]].tolist() if len(lines.line_numbers) else []
     if len(header) not in (2, 3) or not all(x >= 0 and x.is_integer() for x in header):
         raise InputError(f"{path} must start with 'edges nodes [fmt]'; add that header")
@@ -27,19 +27,18 @@ def read(path: Path) -> Listing:
             + (f" and {header[1]:,.15g} node weights" if kind >= 10 else "")
             + f", but {found:,} lines follow; correct it, or copy the file again"
         )
-    check_claim(n, len(lines.values), path)
+    check_claim(n, len(lines.values) - len(header), path)
     if kind >= 10:
         if len(lines.values) - lines.offsets[n_edges + 1] != n:
             raise InputError(f"the last {n} lines of {path} must each hold one node weight")
         note(f"the node weights in {path.name} are not used")
     lines.keep_lines(1, n_edges + 1)
     weights = lines.take_weights(lines.offsets[:-1]) if kind % 10 else np.ones(n_edges)
-    if is_number(scale := lines.settings.get("weight-scale", "")) and float(scale) > 0:
-        weights /= float(scale)
+    weights /= settings.weight_scale
     ids = lines.values
     lines.refuse((ids < 1) | (ids > n) | (ids != ids.round()), f"ids run from 1 to {n}")
     edges = EdgeBlock(lines.offsets, (ids - 1).astype(np.int32), weights)
-    return Listing(edges, np.arange(1, n + 1), lines.absent)
+    return Listing(edges, np.arange(1, n + 1), settings.absent)
 
 
 def write(graph: EdgeSource, file: TextIO) -> None:

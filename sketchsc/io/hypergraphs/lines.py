@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from sketchsc.checks import require_memory
 from sketchsc.feedback import InputError
 from sketchsc.hypergraph.protocols import Absent
 from sketchsc.io.text import open_text
+from sketchsc.jit import kernel
 
 _CHUNK_CHARACTERS = 2**22
-_MAX_HEADING_LINES = 5
-_COMMENT = re.compile(r"[#%].*")
+MAX_HEADING_LINES = 5
+_START_CHARACTERS = 2**16
+_COMMENT = re.compile(r"[#%](?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's errors are not comments.
 _SETTING = re.compile(r'^"?[#%] *([a-z-]+): *([\w.+-]+)["\s,;]*$', re.MULTILINE)
 _SPACES = str.maketrans(dict.fromkeys(",;|\"'()[]{}\x1a", " "))
 # Where something else parts the numbers, a comma can only be a decimal comma.
@@ -26,6 +29,15 @@ class NotNumbers(InputError):
     """The file is mostly words, so its ids may be names."""
 
 
+class Settings(NamedTuple):
+    """What comments at the top, such as ``# absent: unobserved``, add to a format."""
+
+    absent: Absent
+    n_nodes: float
+    weights_last: bool
+    weight_scale: float
+
+
 @dataclass
 class NumberLines:
     """The lines that hold numbers: line i holds ``values[offsets[i]:offsets[i + 1]]``."""
@@ -35,11 +47,6 @@ class NumberLines:
     offsets: np.ndarray
     line_numbers: np.ndarray  # In the file, from 1.
     headings: list[str]  # Lines of words above the numbers.
-    settings: dict[str, str]  # From comments such as "# absent: unobserved".
-
-    @property
-    def absent(self) -> Absent:
-        return "unobserved" if self.settings.get("absent") == "unobserved" else "zero"
 
     def refuse(self, wrong: np.ndarray, rule: str) -> None:
         """Refuse the first of the values marked `wrong`, naming its line."""
@@ -80,21 +87,34 @@ def text_chunks(path: Path, bytes_per_character: int) -> Iterator[str]:
             yield chunk if chunk.endswith("\n") else chunk + "\n"
 
 
+def read_start(path: Path) -> tuple[str, Settings]:
+    """Return a file's first lines, and the settings in their comments."""
+    with open_text(path) as file:
+        start = file.read(_START_CHARACTERS)
+    words = dict(_SETTING.findall(start))
+    numbers = {
+        key: float(word) for key, word in words.items() if is_number(word) and float(word) > 0
+    }
+    absent: Absent = "unobserved" if words.get("absent") == "unobserved" else "zero"
+    weights_last = words.get("weights") == "last"
+    return start, Settings(
+        absent, numbers.get("nodes", 0), weights_last, numbers.get("weight-scale", 1)
+    )
+
+
 def read_number_lines(path: Path) -> NumberLines:
     """Read numbers parted by commas, semicolons, tabs or spaces, skipping comments and titles."""
     values, sizes = [np.zeros(0)], [np.zeros(0, np.int64)]
     headings: list[str] = []
-    settings: dict[str, str] = {}
     decimal_commas = False
     for chunk in text_chunks(path, 4):
         lines_before, is_first = sum(map(len, sizes)), len(sizes) == 1
-        if is_first:
-            settings = dict(_SETTING.findall(chunk))
-        chunk = _COMMENT.sub("", chunk)
+        if "#" in chunk or "%" in chunk:
+            chunk = _COMMENT.sub("", chunk)
         if is_first:
             headings, chunk = _split_headings(chunk)
-            decimal_commas = bool(_OTHER_SEPARATOR.search(chunk))
-        if decimal_commas:
+            decimal_commas = bool(_OTHER_SEPARATOR.search(chunk, 0, _START_CHARACTERS))
+        if decimal_commas and "," in chunk:
             chunk = _DECIMAL_COMMA.sub(".", chunk)
         chunk_values, chunk_sizes = _parse(chunk.translate(_SPACES), path, lines_before)
         values.append(chunk_values)
@@ -104,7 +124,7 @@ def read_number_lines(path: Path) -> NumberLines:
     if headings and not len(used):
         raise NotNumbers(f"{path} holds no numbers; check that it is a hypergraph")
     offsets = np.concatenate([[0], np.cumsum(all_sizes[used])])
-    return NumberLines(path, np.concatenate(values), offsets, used + 1, headings, settings)
+    return NumberLines(path, np.concatenate(values), offsets, used + 1, headings)
 
 
 def is_number(word: str) -> bool:
@@ -122,9 +142,9 @@ def _split_headings(chunk: str) -> tuple[list[str], str]:
     for line in re.finditer(r".+", chunk):
         words = line[0].translate(_SPACES).split()
         is_pandas_header = re.match(r"[,;\t]0[,;\t]1\b", line[0])
-        if (words and is_number(words[0]) and not is_pandas_header) or (
-            len(headings) == _MAX_HEADING_LINES
-        ):
+        # A line that is mostly numbers is an edge with a mistake in it, not a title.
+        is_data = words and (is_number(words[0]) or 2 * sum(map(is_number, words)) > len(words))
+        if (is_data and not is_pandas_header) or len(headings) == MAX_HEADING_LINES:
             break
         if words:
             headings.append(line[0])
@@ -134,6 +154,9 @@ def _split_headings(chunk: str) -> tuple[list[str], str]:
 
 def _parse(text: str, path: Path, lines_before: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers in lines parted by spaces, and how many each line holds."""
+    is_plain, values, sizes = _parse_digits(np.frombuffer(text.encode(), np.uint8))
+    if is_plain:
+        return values, sizes
     try:
         numbers = np.array(text.replace("\n", " nan ").split(), dtype=float)
         ends = np.flatnonzero(np.isnan(numbers))
@@ -150,3 +173,22 @@ def _parse(text: str, path: Path, lines_before: int) -> tuple[np.ndarray, np.nda
     sample = text[:100_000].split()
     error = NotNumbers if 2 * sum(map(is_number, sample)) < len(sample) else InputError
     raise error(f"{path}, line {line}: {word[:40]!r} is not a number; correct or remove it")
+
+
+@kernel
+def _parse_digits(text: np.ndarray) -> tuple[bool, np.ndarray, np.ndarray]:
+    """Do as `_parse` does, many times as fast. Returns False first, unless all is whole numbers."""
+    values, sizes = np.empty(len(text) // 2), np.zeros(np.sum(text == 10), np.int64)
+    count = line = digits = number = 0
+    for byte in text:
+        if 48 <= byte <= 57 and digits < 18:
+            number, digits = 10 * number + (byte - 48), digits + 1
+        elif byte == 32 or byte == 9 or byte == 10:
+            if digits:
+                values[count] = number
+                sizes[line] += 1
+                count, digits, number = count + 1, 0, 0
+            line += byte == 10
+        else:
+            return False, values, sizes
+    return True, values[:count].copy(), sizes

@@ -2,12 +2,13 @@
 
 import csv
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from sketchsc.feedback import InputError
-from sketchsc.io.hypergraphs.lines import is_number, text_chunks
+from sketchsc.io.hypergraphs.lines import MAX_HEADING_LINES, is_number, text_chunks
 from sketchsc.io.limits import parsing
 
 _HEADING = re.compile(r"(node[ _-]?)?(label|class|cluster|group|community|truth)s?", re.IGNORECASE)
@@ -30,13 +31,18 @@ def find_labels(path: Path) -> Path | None:
 def read_node_labels(path: Path) -> np.ndarray:
     """Read one label a line, as integers if all are. A line of several is one joint label."""
     lines = "".join(text_chunks(path, 40)).split("\n")
-    labels = [line.strip(" \t,;\x1a") for line in lines if not line.lstrip().startswith(("#", "%"))]
+    labels = [
+        line.strip(" \t,;\x1a")
+        for line in lines
+        if not line.lstrip().startswith(("#", "%", "sep="))
+    ]
     with parsing(path, "file of labels"):
         labels = [next(csv.reader([x]))[0] if x.startswith('"') else x for x in labels if x]
-    if labels and (
-        _HEADING.fullmatch(labels[0])
-        or (len(labels) > 1 and not is_number(labels[0]) and all(map(is_number, labels[1:])))
-    ):
+    labels = [unicodedata.normalize("NFC", label) for label in labels if label]
+    start = labels[:MAX_HEADING_LINES]
+    if heading := next((j for j, x in enumerate(start, 1) if _HEADING.fullmatch(x)), 0):
+        labels = labels[heading:]
+    elif len(labels) > 1 and not is_number(labels[0]) and all(map(is_number, labels[1:])):
         labels = labels[1:]
     if not labels:
         raise InputError(f"{path} holds no labels; give one a line")
