@@ -131,7 +131,7 @@ def _plan(
     if request.sampler == "anchored":
         plan = plan_anchored(rows, choices, surveyed.pilot_rows)
     else:
-        plan = plan_uniform(rows, choices, request, seed, budget, folder)
+        plan = plan_uniform(rows, surveyed.pilot, choices, request, seed, budget, folder)
     projection = choices.projection
     header = {
         "sampler": request.sampler,

@@ -86,9 +86,11 @@ def cluster_sketch(
         warn(f"only {len(sizes)} of the {k} clusters asked for could be told apart")
     if not looks_flat:
         warn(
-            "the data does not look like a union of flats of dimension up to "
-            f"{header['subspace_dim']}, so the clusters may mean little; check k and the dimension"
+            "the data does not look like a union of flats of this dimension, "
+            "so the clusters may mean little; check k and the dimension"
         )
+    if (suggested := header.get("suggested_clusters", k)) != k:
+        note(f"the widest gap between eigenvalues is at k = {suggested}, not {k}")
     return Clustering(labels, confidence, sizes, flats, labeller)
 
 

@@ -22,7 +22,7 @@ from sketchsc.threads import serial_blas, spans, thread_map
 
 _SAMPLE = 32768
 _READ_ROWS = 2**16
-_OUTLIER_DEVIATIONS = 3.5
+_OUTLIER_DEVIATIONS = 3.0
 _LEAST_DEVIATION = 0.15  # Of the fits' logarithms, which do not vary at all without noise.
 
 
@@ -83,6 +83,16 @@ class Labeller(NamedTuple):
         if outliers:
             labels[room < 0] = -1
         return self.names[labels], leads * np.clip(2 * room, 0, 1)
+
+
+def _fit_range(log_fits: np.ndarray) -> tuple[float, float]:
+    """Return the median and the outliers' limit, by clipping until the rest look normal."""
+    low, median = np.quantile(log_fits, [0.16, 0.5])
+    limit = median + max(median - low, _LEAST_DEVIATION)
+    for _ in range(3):
+        median, high = np.quantile(log_fits[log_fits <= limit], [0.5, 0.84])
+        limit = median + _OUTLIER_DEVIATIONS * max(high - median, _LEAST_DEVIATION)
+    return median, limit
 
 
 class AnchoredSketch(Sketch):
@@ -148,14 +158,12 @@ class AnchoredSketch(Sketch):
             votes = self._graph(sample).refined_votes(k, seed)
         labels, _ = vote(sample.cores, sample.weights, votes)
         log_fits = np.log(sample.fits)
-        # The lower half of the fits gives their spread, as outliers are all in the upper.
-        low, typical = np.transpose(
+        typical, limits = np.transpose(
             [
-                np.quantile(log_fits[labels == j] if j in labels else log_fits, [0.16, 0.5])
+                _fit_range(log_fits[labels == j] if j in labels else log_fits)
                 for j in range(votes.shape[1])
             ]
         )
-        limits = typical + _OUTLIER_DEVIATIONS * np.maximum(typical - low, _LEAST_DEVIATION)
         names = np.append(np.arange(len(limits)), -1)
         return Labeller(votes, typical.astype(np.float32), limits.astype(np.float32), names)
 

@@ -45,10 +45,10 @@ def _core_size(n: int, k: int, dim: int) -> int:
     return min(n, max(min(6 * (dim + 1) + 8, n // (3 * k)), min(_first_size(dim), n // k), dim + 1))
 
 
-def grow_cores(sample: np.ndarray, k: int, dim: int, size: int | None = None) -> Cores:
-    """Grow the cores for about k clusters, from distinct, shuffled rows (n, features)."""
+def grow_cores(sample: np.ndarray, count: int, k: int, dim: int, size: int | None) -> Cores:
+    """Grow up to `count` cores for k clusters, from distinct, shuffled rows (n, features)."""
     n, features = sample.shape
-    count, size = min(core_count(k), n), min(size or _core_size(n, k, dim), n)
+    count, size = min(count, n), min(size or _core_size(n, k, dim), n)
     pool_size = max(_POOL, 8 * count)
     if features - dim <= _FEW_SPARE_DIMENSIONS:
         # The nearest of many points would differ only by noise, and any flat passes through some.
@@ -84,13 +84,13 @@ def fit_cores(members: np.ndarray, dim: int) -> np.ndarray:
     """
     means = members.mean(axis=1, keepdims=True)
     centred = members - means
-    values, vectors = np.linalg.eigh(centred @ centred.transpose(0, 2, 1))
+    values, vectors = np.linalg.eigh(centred @ centred.mT)
     values, vectors = values[:, ::-1][:, :dim], vectors[:, :, ::-1][:, :, :dim]
     kept = values > np.maximum(1e-10 * values[:, :1], 1e-24)
     vectors = vectors * (kept / np.sqrt(np.where(kept, values, 1)))[:, None]
     flats = np.zeros((len(members), 1 + dim, members.shape[2]))
-    flats[:, 1 : 1 + values.shape[1]] = axes = vectors.transpose(0, 2, 1) @ centred
-    flats[:, :1] = means - (means @ axes.transpose(0, 2, 1)) @ axes
+    flats[:, 1 : 1 + values.shape[1]] = axes = vectors.mT @ centred
+    flats[:, :1] = means - (means @ axes.mT) @ axes
     return flats
 
 
@@ -106,19 +106,23 @@ def _grow(pool: np.ndarray, seeds: np.ndarray, size: int, dim: int) -> tuple[np.
     first = min(size, _first_size(dim))
     members = np.concatenate(_neighbourhoods(pool, seeds, first))
     # Points near the centre are near many flats, so they say little about any one.
-    leverage = 1 / (_squared_lengths(pool) + 0.05)
+    relevance = 1 / (_squared_lengths(pool) + 0.05)
     for step in range(1, _GROWTH_STEPS + 1):
-        fits = _squared_distances(fit_cores(pool[members], dim), pool) * leverage
+        flats = fit_cores(points := pool[members], dim)
+        fits = _squared_distances(flats, pool) * relevance
         if step < _GROWTH_STEPS:  # The seed keeps a core from drifting to a tighter cluster.
             fits[np.arange(len(fits)), np.tile(seeds, 2)] = -1
+        else:
+            cores, places = np.nonzero(_owns_an_axis(points, flats))
+            fits[cores, members[cores, places]] = np.inf
         members = _smallest(fits, first + (size - first) * step // _GROWTH_STEPS)
     flats = fit_cores(pool[members], dim)
     # A core is judged by the points just beyond its members, to which it was not fitted.
     beyond = min(size + size // 2, len(pool) - 1)
-    spread = np.partition(_squared_distances(flats, pool) * leverage, beyond, axis=1)[:, beyond]
+    spread = np.partition(_squared_distances(flats, pool) * relevance, beyond, axis=1)[:, beyond]
     near, in_line = np.maximum(spread, 1e-12).reshape(2, -1)
     chosen = np.arange(len(seeds)) + len(seeds) * (in_line <= near)
-    slack = 4 * spread[chosen] / (pool.shape[1] - dim) / leverage[members[chosen]].mean(axis=1)
+    slack = 4 * spread[chosen] / (pool.shape[1] - dim) / relevance[members[chosen]].mean(axis=1)
     return np.sort(members[chosen], axis=1), flats[chosen], slack
 
 
@@ -137,6 +141,13 @@ def _neighbourhoods(
     gaps = [1 - np.abs(np.take_along_axis(cosines, at, 1)).min(axis=1) for at in (halves, in_line)]
     in_line = np.where((gaps[0] <= 1.5 * gaps[1])[:, None], halves, in_line)
     return _smallest(lengths - 2 * products, size), in_line
+
+
+def _owns_an_axis(members: np.ndarray, flats: np.ndarray) -> np.ndarray:
+    """Find the members (c, size) that fit only because the flat has turned towards them."""
+    squares = ((members - members.mean(axis=1, keepdims=True)) @ flats[:, 1:].mT) ** 2
+    leverage = np.sum(squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300), axis=2)
+    return leverage > max(0.5, 4 * squares.shape[2] / squares.shape[1])
 
 
 def _first_size(dim: int) -> int:

@@ -64,7 +64,7 @@ def is_journal(path: Path) -> bool:
 def is_sketch(path: Path) -> bool:
     """Tell whether `path` names a sketch: finished, unfinished or damaged."""
     if not path.is_file():
-        return is_journal(journal_path(path))
+        return not path.exists() and is_journal(journal_path(path))
     if is_journal(path):
         return True
     if not h5py.is_hdf5(path):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchsc.hypergraph.anchored import CoreGraph, is_shared, vote
 from sketchsc.hypergraph.spectral import top_eigenvectors
-from sketchsc.sketch.cores import grow_cores
+from sketchsc.sketch.cores import core_count, grow_cores
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM, Shape, shape_of
 
 _JUDGED_ROWS = 2048
@@ -18,10 +18,11 @@ class Trial:
     """Cores of dimension `dim` for about k clusters, on distinct, shuffled rows (n, features)."""
 
     def __init__(
-        self, pilot: np.ndarray, k: int, dim: int, seed: int, size: int | None = None
+        self, pilot: np.ndarray, dim: int, size: int | None, rough: bool, seed: int, k: int
     ) -> None:
         self.k, self.dim, self.seed = k, dim, seed
-        self.cores = grow_cores(pilot, k, dim, size)
+        count = max(48, 8 * k) if rough else core_count(k)
+        self.cores = grow_cores(pilot, count, k, dim, size)
         rows = np.zeros(len(pilot), bool)
         rows[: max(_JUDGED_ROWS, 40 * k)] = True
         rows[self.cores.members[:, ::4]] = True  # Rare clusters are judged too.

@@ -61,12 +61,19 @@ class _Block(NamedTuple):
 
 
 def plan_uniform(
-    rows: RowSource, choices: Choices, request: Request, seed: int, memory: int, folder: Path | None
+    rows: RowSource,
+    pilot: np.ndarray,
+    choices: Choices,
+    request: Request,
+    seed: int,
+    memory: int,
+    folder: Path | None,
 ) -> Plan:
     """Lay out the sketch. Data over a quarter of `memory` is shuffled to a copy in `folder`."""
     size = request.tuple_size or choices.dim + 2
     scheme, rate = draw_scheme(rows.shape, choices.k, size, request.rate, seed)
-    weigh = _weigher(choices, size, request.scale, seed)
+    pilot = pilot if choices.projection is None else choices.projection(pilot)
+    weigh = _weigher(pilot, choices, size, request.scale, seed)
     data_bytes = rows.shape[0] * rows.shape[1] * rows.dtype.itemsize
     require_memory(3 * data_bytes / scheme.groups, "one group of rows", "use the anchored sampler")
     group: Callable[[int], np.ndarray]
@@ -90,13 +97,14 @@ def plan_uniform(
     return Plan(header, {}, (Field("weights", "u1", ()),), scheme.bounds, block)
 
 
-def _weigher(choices: Choices, size: int, scale: float | None, seed: int) -> _Weigher:
+def _weigher(
+    pilot: np.ndarray, choices: Choices, size: int, scale: float | None, seed: int
+) -> _Weigher:
     """Give full weight to the best k^(1−d) of tuples, the share that is homogeneous.
 
     The spread of those fits sets how fast weights then fall: at once without noise, and slowly
     with it, when a middling fit still says something.
     """
-    pilot = choices.pilot
     if scale is not None or len(pilot) < size:
         return _Weigher(choices.dim, 1.0, 0.0, scale or 1.0)
     reach = float(np.median(np.abs(pilot[:512] - pilot[:1].astype(np.float64)).max(axis=1)))
