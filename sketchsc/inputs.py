@@ -2,29 +2,39 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note
+from sketchsc.feedback import InputError, note, warn
 from sketchsc.io import hypergraphs
 from sketchsc.io.arrays import find_array, holds_arrays, list_arrays
 from sketchsc.io.folders import list_entries
 from sketchsc.io.limits import check_file
 from sketchsc.io.options import AUTOMATIC, ReadOptions
 from sketchsc.io.points import Points, open_points
+from sketchsc.io.sightings import track_columns
 from sketchsc.io.signatures import file_format
 from sketchsc.io.spool import Spool
-from sketchsc.io.tables import open_table
-from sketchsc.io.tracks import Tracks, read_tracks, track_arrays, track_columns
+from sketchsc.io.tables import Table, open_table
+from sketchsc.io.tracks import Tracks, read_tracks, track_arrays
 from sketchsc.io.truth import read_label_file
 from sketchsc.io.values import encode_labels
 from sketchsc.sketch.store import is_sketch
 
 if TYPE_CHECKING:
     from sketchsc.sketch.base import Sketch
+
+# The fields of `ReadOptions` that mean something for each kind of input.
+_FOR_ARRAYS_AND_TABLES = {"kind", "key", "labels", "columns", "transpose", "header", "decimal"}
+_OPTIONS = {
+    "points": {*_FOR_ARRAYS_AND_TABLES, "ids"},
+    "tracks": {*_FOR_ARRAYS_AND_TABLES, "visibility"},
+    "hypergraph": {"kind", "labels", "absent"},
+    "sketch": {"labels"},
+}
 
 
 @dataclass(frozen=True)
@@ -96,15 +106,39 @@ def _open_file(path: Path, options: ReadOptions, scratch: Path | None) -> Input:
 
 def _kind(path: Path, options: ReadOptions) -> str:
     check_file(path)
-    if options.kind is not None:
-        return options.kind
+    kind = options.kind or _guess_kind(path, options)
+    _check_options(path, kind, options)
+    return kind
+
+
+def _guess_kind(path: Path, options: ReadOptions) -> str:
     if holds_arrays(path):
         arrays = list_arrays(path)
         chosen = find_array(arrays, options.key) if options.key else None
         return "tracks" if track_arrays([chosen] if chosen else arrays) else "points"
     if file_format(path) == "text" and hypergraphs.is_hypergraph(path):
         return "hypergraph"
-    return "tracks" if track_columns(open_table(path, options)) else "points"
+    if track_columns(table := open_table(path, options)):
+        return "tracks"
+    if _may_list_edges(table):
+        warn(f"{path} is read as points; if it lists edges, pass --as hypergraph")
+    return "points"
+
+
+def _may_list_edges(table: Table) -> bool:
+    """Notice a table with no header whose rows are whole numbers, none of them twice in a row."""
+    if any(column.name for column in table.columns):
+        return False
+    cells = zip(*(column.cells for column in table.columns), strict=True)
+    rows = [[cell for cell in row if cell] for row in cells]
+    return all("".join(row).isdecimal() and len(set(row)) == len(row) for row in rows)
+
+
+def _check_options(path: Path, kind: str, options: ReadOptions) -> None:
+    for name, value in vars(options).items():
+        if value is not None and name not in _OPTIONS[kind]:
+            flag = "as" if name == "kind" else name
+            raise InputError(f"--{flag} does not apply to {path}, read as {kind}; leave it out")
 
 
 def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> SketchFile:
@@ -114,8 +148,7 @@ def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> Sk
     n = sketch.n_nodes
     note(f"read {path}: {sketch.header['sampler']} sketch of {n:,} points")
     if source is None:
-        if replace(options, labels=None) != AUTOMATIC:
-            raise InputError(f"{path} is a sketch, which takes no option for reading but --labels")
+        _check_options(path, "sketch", options)
         if options.labels is None:
             return SketchFile(sketch)
         labels = read_label_file(Path(options.labels), Spool()).matched(n, None)

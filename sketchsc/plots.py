@@ -173,7 +173,7 @@ def flat_view(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
     Centres that differ go round a circle.
     """
     points = points - np.median(points, axis=0).astype(float)
-    spread = np.median(np.linalg.norm(points, axis=1)) or 1
+    spread = np.median(np.hypot.reduce(points, axis=1)) or 1  # Squares might overflow.
     names = np.unique(labels[labels >= 0])
     vectors, images = [], []
     for name, angle in zip(names, np.pi * np.arange(len(names)) / len(names), strict=True):
@@ -191,7 +191,7 @@ def _principal_axes(points: np.ndarray, count: int) -> np.ndarray:
 
     centered = points.astype(float) - np.median(points, axis=0)
     # Axes come from directions only, so that one far outlier does not set them.
-    lengths = np.linalg.norm(centered, axis=1, keepdims=True)
+    lengths = np.hypot.reduce(centered, axis=1, keepdims=True, initial=0)
     return randomized_svd(centered / np.where(lengths > 0, lengths, 1), count, random_state=0)[2]
 
 

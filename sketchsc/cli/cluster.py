@@ -95,7 +95,7 @@ def cluster(
     if not plot:
         options.refuse_options(for_tracks, "a run without --plot")
     _check_outputs(
-        labels_file, plot, options.files_read([*inputs, *[image] * bool(image)], reading)
+        labels_file, plot, options.files_read([*inputs, image] if image else inputs, reading)
     )
 
     with (

@@ -15,6 +15,7 @@ from sketchsc.cli.options import (
     check_new,
     check_target,
     given,
+    labels_kept_beside,
     option,
     refuse_options,
 )
@@ -149,7 +150,8 @@ def generate(
     arguments = given(**{name: values.pop(flag) for flag, name in _PARAMETERS[model].items()})
     refuse_options(values, f"the {model} model")
     check_output(output)
-    check_new(output, overwrite)
+    for path in [output, *labels_kept_beside(output)]:
+        check_new(path, overwrite)
     if model == "points":
         what = _write_points(output, as_seed(seed), **arguments)
     elif model == "tracks":

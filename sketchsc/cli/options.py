@@ -139,18 +139,28 @@ def check_hypergraph_name(path: Path) -> None:
 
 def check_new(path: Path, overwrite: bool) -> None:
     """Refuse to replace a file of data unless asked to."""
+    if str(path) == "-":
+        raise InputError("this output cannot be printed; give -o a file")
     if path.exists() and not overwrite:
         raise InputError(f"{path} already exists; choose another name, or pass --overwrite")
 
 
 def files_read(inputs: Iterable[Path], reading: ReadOptions) -> list[Path]:
     """List every file that reading the inputs may open, none of which may be an output."""
+    files = [file for path in inputs for file in (path.rglob("*") if path.is_dir() else [path])]
+    named = [Path(name) for name in (reading.labels, reading.visibility) if name]
+    return [*files, *(other for file in files for other in labels_kept_beside(file)), *named]
+
+
+def labels_kept_beside(path: Path) -> list[Path]:
+    """List where a file's true labels are kept, if its format has no place for them."""
+    from sketchsc.io.hypergraphs import format_of
     from sketchsc.io.hypergraphs.node_labels import labels_beside
     from sketchsc.io.truth import sidecar
 
-    files = [file for path in inputs for file in (path.rglob("*") if path.is_dir() else [path])]
-    named = [Path(name) for name in (reading.labels, reading.visibility) if name]
-    return [*files, *map(sidecar, files), *map(labels_beside, files), *named]
+    if is_hypergraph(path):
+        return [] if format_of(path) == "hif" else [labels_beside(path)]
+    return [sidecar(path)] if path.suffix == ".npy" else []
 
 
 def make_folder(path: Path) -> None:

@@ -70,7 +70,7 @@ def sketch(
         if isinstance(found, Points):
             from sketchsc.pipeline import build_sketch
 
-            with _client(scheduler) as client:
+            with _client(scheduler) as client, _resume_hint(output):
                 made = build_sketch(
                     found.rows,
                     output,
@@ -95,6 +95,18 @@ def sketch(
         f"wrote {output}: {made.header['sampler']} sketch of {made.n_nodes:,} points, "
         f"{format_bytes(size)} ({size / made.n_nodes:,.1f} bytes a point)"
     )
+
+
+@contextmanager
+def _resume_hint(output: Path) -> Iterator[None]:
+    from sketchsc.sketch.store import journal_path
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        if (journal := journal_path(output)).exists():
+            note(f"the work so far is kept in {journal}; add --resume to continue")
+        raise
 
 
 @contextmanager

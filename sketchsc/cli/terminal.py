@@ -42,7 +42,7 @@ def run(work: Callable[[], None]) -> int:
     except typer.Exit as stop:
         return stop.exit_code
     except KeyboardInterrupt:
-        say("stopped", "interrupted; no output was left half-written")
+        say("stopped", "interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
         _drop_unwritten_output()

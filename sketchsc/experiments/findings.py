@@ -57,7 +57,8 @@ def gather_facts(found: Input, result: Result) -> Facts:
             sums += np.bincount(labels[start:stop] + 1, confidence[start:stop], bins)
     clusters = []
     for label in np.flatnonzero(sizes[1:]).tolist():
-        clusters.append(cluster := {"label": label, "size": int(sizes[label + 1])})
+        cluster: Facts = {"label": label, "size": int(sizes[label + 1])}
+        clusters.append(cluster)
         if result.flats is not None:
             flat = result.flats[label]
             cluster |= {"dimension": len(flat.basis), "residual": float(flat.residual)}
@@ -118,9 +119,9 @@ def draw(
     if isinstance(data, Points):
         rows = plots.spread_rows(*data.rows.shape)
         return plots.plot_points(rows, data.rows.take(rows), labels, wrong, title)
-    if isinstance(found, SketchFile):
-        rows, embedding = found.sketch.embedding(
-            max(int(labels.max()) + 1, 2), seed, plots.MAX_MARKS
-        )
-        return plots.plot_sketch(rows, embedding, labels, result.confidence, wrong, title)
-    return plots.plot_hypergraph(found.graph, labels, title)
+    if data is not None:
+        return plots.plot_hypergraph(data.graph, labels, title)
+    assert isinstance(found, SketchFile)
+    k = max(int(labels.max()) + 1, 2)
+    rows, embedding = found.sketch.embedding(k, seed, plots.MAX_MARKS)
+    return plots.plot_sketch(rows, embedding, labels, result.confidence, wrong, title)

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +11,10 @@ from typing import NamedTuple
 from sketchsc.feedback import InputError
 from sketchsc.io.limits import check_expansion, parsing
 from sketchsc.io.signatures import DATA_SUFFIXES, file_format
+from sketchsc.io.spool import ScratchFolder
+from sketchsc.io.truth import sidecar
 
-_HYPERGRAPH_SUFFIXES = {".hgr", ".json"}
+_HYPERGRAPH_SUFFIXES = {".hgr", ".hmetis", ".json", ".hif", ".edges", ".edgelist", ".hyperedges"}
 _NOT_DATA = re.compile(
     r"(seqlist\.mat|(readme|license|description|node-labels-|node-names-|label-names-).*"
     r"|.*\.labels\.npy)",
@@ -37,21 +38,32 @@ class Entry(NamedTuple):
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
-        """Yield the file's path, unpacking it to a temporary folder if it is in an archive."""
+        """Yield the file's path, unpacking it, and any labels beside it, if it is in an archive."""
         if self.member is None:
             yield self.path
             return
-        with tempfile.TemporaryDirectory(prefix="sketchsc-") as folder:
-            copy = Path(folder, Path(self.member).name)
+        member = PurePosixPath(self.member)
+        with ScratchFolder() as folder:
+            copy = folder / member.name
             with parsing(self, "zip member"), zipfile.ZipFile(self.path) as archive:
-                entry = archive.getinfo(self.member)
-                check_expansion(entry.compress_size, entry.file_size, self)
-                with archive.open(entry) as packed, copy.open("wb") as unpacked:
-                    shutil.copyfileobj(packed, unpacked)
+                for entry in archive.infolist():
+                    if _belongs_to(other := PurePosixPath(entry.filename), member):
+                        _unpack(archive, entry, folder / other.name)
             try:
                 yield copy
             except InputError as error:
                 raise InputError(str(error).replace(str(copy), str(self))) from error
+
+
+def _belongs_to(other: PurePosixPath, data: PurePosixPath) -> bool:
+    labels = other.name == sidecar(Path(data.name)).name or other.name.startswith("node-labels-")
+    return other == data or (labels and other.parent == data.parent)
+
+
+def _unpack(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:
+    check_expansion(entry.compress_size, entry.file_size, f"{archive.filename}/{entry.filename}")
+    with archive.open(entry) as packed, target.open("wb") as file:
+        shutil.copyfileobj(packed, file)
 
 
 def short_name(path: Path) -> str:

@@ -17,6 +17,8 @@ HARMLESS_BYTES = 64 * 10**6
 
 def check_file(path: Path) -> None:
     """Refuse a path that is not a regular file with something in it."""
+    if str(path) == "-":
+        raise InputError("standard input cannot be reread; save it to a file")
     if not path.exists():
         raise InputError(f"{path} does not exist; check the name")
     if path.is_dir():

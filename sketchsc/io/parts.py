@@ -10,7 +10,7 @@ import numpy as np
 from sketchsc.feedback import InputError, progress
 from sketchsc.io import names
 from sketchsc.io.arrays import describe, find_array, list_arrays, named_array
-from sketchsc.io.arrays.stored import StoredArray
+from sketchsc.io.arrays.stored import FlattenedArray, StoredArray
 from sketchsc.io.limits import check_shape
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.rows import RowSource
@@ -90,7 +90,7 @@ def table_part(path: Path, options: ReadOptions, spools: Spools, n_labels: int |
 def array_part(path: Path, options: ReadOptions, spools: Spools, n_labels: int | None) -> Part:
     """Choose the matrix of points among a file's arrays, with its labels and ids."""
     arrays = list_arrays(path)
-    matrix = _choose_matrix(path, arrays, options.key)
+    matrix = _choose_matrix(path, arrays, options)
     remarks = [f"array {names.quoted(matrix.name)}"] if len(arrays) > 1 else []
     if path.suffix == ".npy" and sidecar(path).is_file():
         arrays += list_arrays(sidecar(path))
@@ -100,12 +100,15 @@ def array_part(path: Path, options: ReadOptions, spools: Spools, n_labels: int |
         for role, name in [("labels", options.labels), ("ids", options.ids)]
         if name and (find_array(arrays, name) or not name.isdecimal())
     }
-    lengths = matrix.shape if options.transpose is None else [matrix.shape[options.transpose]]
+    ends = (matrix.shape[0], matrix.shape[-1])
+    lengths = ends if options.transpose is None else [ends[options.transpose]]
     if not options.labels and n_labels is None and (found := find_label_array(arrays, lengths)):
         vectors["labels"] = found
     if "labels" in vectors:
         n_labels = vectors["labels"].size
-    transposed = _is_transposed(matrix.shape, n_labels, options.transpose)
+    transposed = _is_transposed(ends, n_labels, options.transpose)
+    if len(matrix.shape) > 2:
+        matrix = FlattenedArray.of(matrix, keep_last=transposed)
     n, features = matrix.shape[::-1] if transposed else matrix.shape
     check_shape((n, features), path)
     if transposed:
@@ -138,16 +141,18 @@ def _split_off_columns(part: Part, path: Path, options: ReadOptions) -> None:
         part.rows = SomeColumns(rows, [j for j in positions if j not in aside])
 
 
-def _choose_matrix(path: Path, arrays: list[StoredArray], key: str | None) -> StoredArray:
-    matrices = [a for a in arrays if a.is_real and len(a.shape) == 2 and not a.is_vector]
-    if key is not None:
-        matrix = named_array(path, arrays, key, "--key")
+def _choose_matrix(path: Path, arrays: list[StoredArray], options: ReadOptions) -> StoredArray:
+    """Choose the points. Only on request may they be a stack of images, with more axes."""
+    axes = range(2, 6 if options.kind == "points" else 3)
+    matrices = [a for a in arrays if a.is_real and len(a.shape) in axes and not a.is_vector]
+    if options.key is not None:
+        matrix = named_array(path, arrays, options.key, "--key")
     elif len(arrays) == 1 or len(matrices) == 1:
         matrix = (matrices or arrays)[0]
     elif not matrices:
         raise InputError(
             f"{path} has no matrix of real numbers, only {describe(arrays)}; "
-            "save the points as a points × features array"
+            "save the points as a points × features array, or pass --as points to flatten images"
         )
     else:
         matrix, second = sorted(matrices, key=lambda array: -array.size)[:2]
@@ -162,9 +167,9 @@ def _choose_matrix(path: Path, arrays: list[StoredArray], key: str | None) -> St
         )
     if not matrix.is_real:
         raise InputError(f"{matrix} in {path} is of type {matrix.dtype}; save it as real numbers")
-    if len(matrix.shape) != 2:
+    if len(matrix.shape) not in axes:
         raise InputError(
             f"{matrix} in {path} is not a matrix; save points as (points, features), "
-            "or tracks as (tracks, frames, 2)"
+            "or tracks as (tracks, frames, 2), or pass --as points to flatten a stack of images"
         )
     return matrix

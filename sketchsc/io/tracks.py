@@ -6,27 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.checks import require_memory
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.io.arrays import describe, find_array, holds_arrays, list_arrays, named_array
 from sketchsc.io.arrays.stored import StoredArray
 from sketchsc.io.folders import short_name
-from sketchsc.io.names import names_labels, plain, quoted
+from sketchsc.io.names import plain
 from sketchsc.io.options import AUTOMATIC, ReadOptions
+from sketchsc.io.sightings import VISIBLE_NAMES, read_sightings
 from sketchsc.io.spool import Spool
 from sketchsc.io.tables import open_table
-from sketchsc.io.tables.roles import choose_columns
-from sketchsc.io.tables.table import Column, Table
 from sketchsc.io.truth import find_label_array, read_label_file, sidecar, vector_values
-from sketchsc.io.values import TEXT, Values, encode_labels
+from sketchsc.io.values import Values, encode_labels
 
-_TABLE_COLUMNS = (
-    ("track", "trackid", "particle", "particleid", "trajectory", "point", "pointid", "id"),
-    ("frame", "frameid", "frameindex", "framenumber", "frameno", "t", "time"),
-    ("x", "positionx", "posx", "xpx", "u"),
-    ("y", "positiony", "posy", "ypx", "v"),
-)
-_VISIBLE = ("visible", "visibles", "visibility", "vis", "predvisibility", "valid", "mask", "m")
+_VISIBLE = (*VISIBLE_NAMES, "predvisibility", "valid", "mask", "m")
 _HIDDEN = ("occluded", "occlusion", "hidden")
 _MASK_OF = {"ysparse": "visiblesparse", "yall": "visibleall"}
 
@@ -53,7 +45,7 @@ def read_tracks(path: str | Path, options: ReadOptions = AUTOMATIC) -> Tracks:
         n_labels = label_file.labels.length if label_file else None
         tracks = _from_arrays(path, list_arrays(path), options, n_labels)
     else:
-        tracks = _from_table(open_table(path, options), options)
+        tracks = Tracks(short_name(path), *read_sightings(open_table(path, options), options))
     n, frames, _ = tracks.points.shape
     if label_file is not None:
         ids = tracks.ids
@@ -61,6 +53,8 @@ def read_tracks(path: str | Path, options: ReadOptions = AUTOMATIC) -> Tracks:
         labels = label_file.matched(n, known_ids, "tracks").load()
         tracks = replace(tracks, truth=encode_labels(labels))
     hidden = np.isnan(tracks.points[..., 0]).mean()
+    if hidden == 1:
+        raise InputError(f"every position in {path} is hidden; check the file, and --visibility")
     gaps = f", {hidden:.0%} hidden" if hidden else ""
     note(f"read {path}: {n:,} tracks × {frames:,} frames{gaps}")
     return tracks
@@ -73,18 +67,6 @@ def track_arrays(arrays: Sequence[StoredArray]) -> list[StoredArray]:
         for array in arrays
         if array.is_real and len(shape := _shape(array)) == 3 and (shape[2] == 2 or shape[0] <= 3)
     ]
-
-
-def track_columns(table: Table) -> list[Column] | None:
-    """Find the track, frame, x and y columns of a long table by their names."""
-    named = {plain(column.name or ""): column for column in reversed(table.columns)}
-    found = [next((named[n] for n in names if n in named), None) for names in _TABLE_COLUMNS]
-    columns = [column for column in found if column is not None]
-    if len(columns) < len(found):
-        return None
-    # A table of points may also have an id and a time, but there no id comes twice.
-    doubtful = plain(columns[0].name or "") == "id" and plain(columns[1].name or "")[0] == "t"
-    return None if doubtful and columns[0].is_distinct else columns
 
 
 def _shape(array: StoredArray) -> tuple[int, ...]:
@@ -228,66 +210,3 @@ def _dense_truth(arrays: list[StoredArray], n: int) -> np.ndarray | None:
     truth = np.full(n, -1, np.int32)
     truth[positions.astype(int)] = _truth(labels, labels.size, zero_is_outlier=True)
     return truth
-
-
-def _from_table(table: Table, options: ReadOptions) -> Tracks:
-    """Pivot a table with one row for each sighting. Tracks keep their order of first appearance."""
-    columns = (
-        choose_columns(table, options.columns, "--columns")
-        if options.columns
-        else track_columns(table)
-    )
-    if columns is None or len(columns) != len(_TABLE_COLUMNS):
-        raise InputError(
-            f"{table.path} needs track, frame, x and y columns; name the four, in that order, "
-            "with --columns"
-        )
-    track, *numbers = columns
-    masks = [column for column in table.columns if plain(column.name or "") in _VISIBLE[:4]]
-    labels = [column for column in table.columns if column.name and names_labels(column.name)]
-    if options.visibility:
-        masks = choose_columns(table, options.visibility, "--visibility")
-    if options.labels:
-        labels = choose_columns(table, options.labels, "--labels")
-    texts = [track, *labels[:1], *masks[:1]]
-
-    index: dict[str, int] = {}
-    classes: dict[str, str] = {}
-    owners, sightings = [], []
-    for values, cells in table.chunks(numbers, texts, gaps=True):
-        owners.append(np.array([index.setdefault(name, len(index)) for name in cells[0]]))
-        if labels:
-            classes.update(pair for pair in zip(cells[0], cells[1], strict=True) if pair[1])
-        if masks:
-            values[[not _is_true(cell) for cell in cells[-1]], 1:] = np.nan
-        sightings.append(values)
-    ids = np.array(list(index), TEXT)
-    points = _pivot(table.path, np.concatenate(owners), np.concatenate(sightings), ids)
-    truth = encode_labels(np.array([classes.get(name, "") for name in index])) if labels else None
-    return Tracks(short_name(table.path), points, truth, ids)
-
-
-def _is_true(cell: str) -> bool:
-    try:
-        return float(cell.replace(",", ".")) > 0.5
-    except ValueError:
-        return cell.lower() in ("true", "yes", "t", "y")
-
-
-def _pivot(path: Path, owners: np.ndarray, sightings: np.ndarray, ids: np.ndarray) -> np.ndarray:
-    for row in np.flatnonzero(np.isnan(sightings[:, 0]) | (ids == "")[owners])[:1]:
-        raise InputError(f"{path}: row {row + 1} has no track or no frame; fix or remove that row")
-    frames, frame_index = np.unique(sightings[:, 0], return_inverse=True)
-    what = f"{len(ids):,} tracks over {len(frames):,} frames"
-    require_memory(20 * len(ids) * len(frames), what, "cut the video into shorter clips")
-    slots = np.sort(owners * len(frames) + frame_index)
-    for slot in slots[1:][slots[1:] == slots[:-1]][:1]:
-        track, frame = divmod(slot, len(frames))
-        raise InputError(
-            f"{path}: track {quoted(ids[track])} has two rows for frame {frames[frame]:g}; "
-            "keep one of them"
-        )
-    points = np.full((len(ids), len(frames), 2), np.nan)
-    seen = ~np.isnan(sightings).any(axis=1)
-    points[owners[seen], frame_index[seen]] = sightings[seen, 1:]
-    return points

@@ -1,6 +1,8 @@
 """``sketchsc sketch``, ``cluster``, ``info`` and ``export``."""
 
 import io
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,10 @@ import pytest
 from PIL import Image
 
 from sketchsc import SketchSC, error_fraction
+from sketchsc.cli import main
 from sketchsc.datasets import make_subspaces
 from sketchsc.experiments import single
+from sketchsc.io import spool
 
 X, Y = make_subspaces(300, 3, 2, 12, noise=0.01, random_state=0)
 IDS = [f"row {i}" for i in range(299, -1, -1)]
@@ -22,9 +26,18 @@ def run(run):
     return run
 
 
+@pytest.fixture(scope="module")
+def sketch_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sketch")
+    np.save(folder / "points.npy", X)
+    paths = [str(folder / "points.npy"), "-o", str(folder / "sketch.h5")]
+    assert main(["sketch", *paths, "-k", "3", "--dim", "2"]) == 0
+    return folder / "sketch.h5"
+
+
 @pytest.fixture
-def run_with_sketch(run):
-    run("sketch points.npz -o sketch.h5 -k 3 --dim 2")
+def run_with_sketch(run, sketch_file):
+    shutil.copy(sketch_file, "sketch.h5")
     return run
 
 
@@ -120,6 +133,35 @@ def test_a_sketch_is_replaced_only_on_request(run_with_sketch):
     assert run.json("info sketch.h5")["sampler"] == "uniform"
 
 
+def test_an_interrupted_sketch_says_how_to_continue(run_with_sketch, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    run, command = run_with_sketch, "sketch points.npz -o a.h5 -k 3 --dim 2"
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", interrupted)
+        status, _, err = run.outcome(command)
+    assert status == 130
+    assert "--resume" in err
+    assert run.json("info a.h5")["state"] == "unfinished"
+    assert "--resume" in run.error("cluster a.h5")
+    run(command, "--resume")
+    assert Path("a.h5").read_bytes() == Path("sketch.h5").read_bytes()
+
+
+def test_a_scheduler_s_workers_sketch_a_parsed_table(run, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 100)
+    np.savetxt("points.txt", X)
+    run("sketch points.txt -k 3 -o local.h5")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        run("sketch points.txt -k 3 -o remote.h5 --scheduler", cluster.scheduler_address)
+    assert Path("remote.h5").read_bytes() == Path("local.h5").read_bytes()
+    assert "no Dask scheduler" in run.error("sketch points.txt -o a.h5 --scheduler no-such://")
+
+
 def test_a_damaged_sketch_is_reported_and_not_clustered(run_with_sketch):
     Path("sketch.h5").write_bytes(Path("sketch.h5").read_bytes()[:-500])
     assert "damaged" in run_with_sketch.error("cluster sketch.h5")
@@ -171,6 +213,13 @@ def test_a_hypergraph_keeps_its_node_ids(run):
     assert is_picture("a.png")
 
 
+@pytest.mark.parametrize("text", ["1,2,3\n2,3,4\n4,5,6\n", "1 2 3\n2 4\n4 5 6 1\n3 5\n"])
+def test_an_edge_list_under_another_name_is_not_taken_for_points_unnoticed(run, text):
+    Path("a.txt").write_text(text)
+    assert "--as hypergraph" in run.outcome("info a.txt").err
+    assert run.json("info a.txt --as hypergraph")["n_nodes"] == 6
+
+
 @pytest.mark.parametrize("words", ["$x_^.npz", "sketch.h5", "points.npz -k 1 --method tsc"])
 def test_points_and_sketches_are_plotted(run_with_sketch, words):
     np.savez("$x_^.npz", X=X[:, :2], labels=Y)
@@ -190,6 +239,11 @@ def test_points_and_sketches_are_plotted(run_with_sketch, words):
         ("cluster points.npz --method ssc", "-k"),
         ("cluster points.npz -k 3 --method ssc --outliers", "--outliers does not apply"),
         ("cluster points.npz --censored", "--censored does not apply"),
+        ("cluster points.npz --absent zero", "--absent does not apply"),
+        ("cluster sketch.h5 --key X", "--key does not apply"),
+        ("cluster -", "save it to a file"),
+        ("cluster .", "holds 2 data files"),
+        ("sketch points.npz -o -", "give -o a file"),
         ("cluster points.npz --threads 0", "threads"),
         ("cluster points.npz -o labels.xlsx", "end its name in"),
         ("cluster points.npz -o points.npz", "also an input"),

@@ -73,6 +73,15 @@ def test_the_default_methods_suit_the_input(run, model, name, methods):
     assert results[0]["error_percent"] == 0
 
 
+def test_labels_beside_a_file_are_found_in_a_zip_too(run):
+    Path("set").mkdir()
+    run("generate -n 60 -o set/a.npy")
+    run("generate blocks -n 60 -o set/hyperedges-b.txt")
+    shutil.make_archive("set", "zip", ".", "set")
+    results = run.json("compare set.zip --methods hsclr")["results"]
+    assert [(r["sequence"], r["true_clusters"]) for r in results] == [("a", 3), ("b", 2)]
+
+
 def test_the_summary_s_statistics():
     errors = {"a": (0, 2), "b": (10, 20), "c": (2, 2)}
     scores = [

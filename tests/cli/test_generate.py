@@ -53,6 +53,8 @@ def test_a_file_is_replaced_only_on_request(run, tmp_path):
     before = (tmp_path / "a.npy").read_bytes()
     assert "--overwrite" in run.error("generate -o a.npy -n 60")
     assert (tmp_path / "a.npy").read_bytes() == before
+    (tmp_path / "a.npy").unlink()
+    assert "a.labels.npy already exists" in run.error("generate -o a.npy -n 60")
     run("generate -o a.npy -n 60 --overwrite")
     assert run.json("info a.npy")["n_points"] == 60
 

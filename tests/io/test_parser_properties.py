@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.io import savemat
 
-from sketchsc import InputError
+from sketchsc import InputError, ResultWarning
 from sketchsc.inputs import describe_input
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.output import label_table, spreadsheet_safe
@@ -95,7 +95,7 @@ PIECES = [*'0123-.,;\t \n\n\n"#e\r\x00é', "1.5", "nan", "x", "id", "label", "tr
 )
 def test_any_text_is_read_or_refused(folder, text, options):
     (folder / "a.csv").write_bytes(text.encode())
-    with suppress(InputError):
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=ResultWarning):
         facts = describe_input(folder / "a.csv", options)
         assert 0 < facts.get("n_points", facts.get("n_tracks")) <= len(text)
 

@@ -121,6 +121,16 @@ def test_other_arrays_are_refused(tmp_path, array, cause):
         read(tmp_path / "a.npy")
 
 
+def test_a_stack_of_images_is_flattened_on_request(tmp_path):
+    images = X[:, :6].reshape(60, 2, 3)
+    np.save(tmp_path / "a.npy", images)
+    savemat(tmp_path / "a.mat", {"I": np.moveaxis(images, 0, -1), "gnd": Y})
+    for name in ("a.npy", "a.mat"):
+        with pytest.raises(InputError, match="--as points"):
+            read(tmp_path / name)
+        np.testing.assert_array_equal(read(tmp_path / name, kind="points")[0], X[:, :6])
+
+
 def test_the_only_plausible_array_is_taken(tmp_path):
     np.savez(tmp_path / "a.npz", cloud=X, truth=Y, sigma=0.1, weights=X[:, 0])
     rows, truth = read(tmp_path / "a.npz")

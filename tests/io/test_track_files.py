@@ -67,6 +67,9 @@ def test_an_array_marks_hidden_points_with_nan(tmp_path):
     np.save(tmp_path / "a.npy", np.nan_to_num(GAPPY, nan=np.inf, posinf=np.inf))
     with pytest.raises(InputError, match="infinity"):
         read_tracks(tmp_path / "a.npy")
+    np.save(tmp_path / "a.npy", GAPPY * np.nan)
+    with pytest.raises(InputError, match="every position"):
+        read_tracks(tmp_path / "a.npy")
 
 
 @pytest.mark.parametrize("mask", [{"visibility": VISIBLE.T[None]}, {"occluded": ~VISIBLE.T}])

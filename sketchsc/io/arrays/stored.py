@@ -55,3 +55,20 @@ class StoredArray(ABC):
         for start, stop in spans(len(matrix), rows_per_piece(matrix.shape[1])):
             spool.append(matrix[start:stop])
         return rows
+
+
+@dataclass(eq=False)
+class FlattenedArray(StoredArray):
+    """An array of three axes or more as a matrix, which keeps its first or its last axis."""
+
+    whole: StoredArray
+
+    @classmethod
+    def of(cls, whole: StoredArray, keep_last: bool) -> "FlattenedArray":
+        first, *middle, last = whole.shape
+        rest = math.prod(middle)
+        shape = (first * rest, last) if keep_last else (first, rest * last)
+        return cls(whole.path, whole.name, shape, whole.dtype, whole)
+
+    def _load(self) -> np.ndarray:
+        return self.whole.load().reshape(self.shape)

@@ -153,9 +153,8 @@ def _header(
         first_cells = [row[0] for row in rows[start:]]
         if 0 not in numeric or all(cell.isdigit() for cell in first_cells):
             return start, ["", *names]  # R gives the column of row names no heading.
-    return start, names if len(names) == width or (
-        len(names) > width and separator != SPACES
-    ) else None
+    fits = len(names) == width or (len(names) > width and separator != SPACES)
+    return start, names if fits else None
 
 
 def _names_columns(row: list[str], below: list[list[str]], numeric: list[int]) -> bool:
@@ -180,8 +179,7 @@ def _commented_header(comment: str, width: int, separator: str | None) -> list[s
     """Read names from the comment just above the data, where ``numpy.savetxt`` puts them."""
     names = split(comment.lstrip(" #%/"), separator)
     telling = any(names_ids(name) or names_labels(name) or name in ("x", "y") for name in names)
-    numeric = width > 1 and not telling and not all(re.search(r"^\D+\d+$", name) for name in names)
-    return names if len(names) == width and telling and not numeric else None
+    return names if len(names) == width and telling else None
 
 
 def _decimal_mark(
