@@ -17,12 +17,12 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from sklearn.metrics import adjusted_rand_score
 
 from sketchsc import Hypergraph, error_fraction, hsc, hsclr, hypergraph
 from sketchsc.hypergraph.planted import flip_by_likelihood
 from sketchsc.hypergraph.practical import Practical
 from sketchsc.io.hypergraphs import read_hypergraph
+from sketchsc.metrics import adjusted_rand
 from sketchsc.threads import thread_count
 
 SETS = ("contact-primary-school", "senate-bills", "house-committees", "cora-coauthorship")
@@ -93,7 +93,8 @@ def real(data: Path, seeds: int) -> None:
     print_header("ARI (seconds)", *SETS)
     for name, prepare in methods.items():
         runs = ((prepare(graph, len(np.unique(truth))), truth) for graph, _, truth in files)
-        print_row(name, *(score(run, truth, seeds) for run, truth in runs))
+        repeats = min(seeds, 2) if prepare is xgi_spectral else seeds  # It takes a minute a seed.
+        print_row(name, *(score(run, truth, repeats) for run, truth in runs))
 
 
 def score(run: Callable[[int], np.ndarray], truth: np.ndarray, seeds: int) -> str:
@@ -103,7 +104,7 @@ def score(run: Callable[[int], np.ndarray], truth: np.ndarray, seeds: int) -> st
         start = time.perf_counter()
         labels = run(seed)
         seconds.append(time.perf_counter() - start)
-        aris.append(adjusted_rand_score(truth, labels))
+        aris.append(adjusted_rand(truth, labels))
     return f"{np.mean(aris):.3f} ± {np.std(aris):.3f} ({np.median(seconds):.2f})"
 
 
