@@ -5,8 +5,9 @@ from typing import Literal, Self
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 
-from sketchsc.checks import Seed, as_seed
+from sketchsc.checks import Seed
 from sketchsc.motion import sketch_tracks
+from sketchsc.pipeline import cluster_sketch
 from sketchsc.threads import limit_threads
 
 
@@ -46,10 +47,9 @@ class MotionSegmentation(ClusterMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
         """Segment tracks of shape (n, frames, 2), in any units, with NaN where one is hidden."""
-        seed = as_seed(self.random_state)
         with limit_threads(self.n_jobs):
-            self.sketch_ = sketch_tracks(X, self.n_clusters, random_state=seed)
-            k = self.sketch_.header["n_clusters"] or self.sketch_.estimate_n_clusters(seed)
-            self.labels_, self.confidence_ = self.sketch_.cluster(k, seed)
-        self.n_clusters_ = int(self.labels_.max()) + 1
+            self.sketch_ = sketch_tracks(X, self.n_clusters, random_state=self.random_state)
+            clustering = cluster_sketch(self.sketch_)
+        self.labels_, self.confidence_ = clustering.labels, clustering.confidence
+        self.n_clusters_ = len(clustering.sizes)
         return self

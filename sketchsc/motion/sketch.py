@@ -1,97 +1,200 @@
-"""The sketch of a clip: which cores each track fits best, in each of some pairs of frames."""
+"""The sketch of a clip: a hypergraph on its tracks, and their positions in key frames."""
 
 import zlib
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from sketchsc.checks import Seed, as_seed, check_n_clusters
-from sketchsc.hypergraph import spectral
-from sketchsc.hypergraph.protocols import EdgeBlock
-from sketchsc.motion.models import AFFINE, HOMOGRAPHY, fit_models, misfits
-from sketchsc.motion.tracks import check_tracks, standardized, visibility
+from sketchsc.checks import Seed, as_seed, check_n_clusters, require_memory
+from sketchsc.feedback import InputError, note, progress
+from sketchsc.hypergraph.protocols import Absent, EdgeBlock
+from sketchsc.hypergraph.spectral import in_order_of_appearance, kmeans
+from sketchsc.motion.affinity import link_tracks
+from sketchsc.motion.cores import CORE_SIZE, choose_pairs, draw_cores, seen_in
+from sketchsc.motion.segmentation import Segmenter
+from sketchsc.motion.tracks import (
+    MAX_SAMPLE,
+    check_tracks,
+    draw_sample,
+    key_frames,
+    standardized,
+    visibility,
+)
+from sketchsc.motion.windows import cover, log_misfits, placement_costs
 from sketchsc.sketch.base import Sketch
+from sketchsc.threads import serial_blas, spans, thread_map
 
-_CORES, _KEPT, _CORE_SIZE, _NEIGHBOURS, _PAIRS, _LINKS = 128, 13, 6, 20, 24, 30
+_BLOCK_TRACKS = 8192
 
 
 def sketch_tracks(
     tracks: ArrayLike, n_clusters: int | Literal["auto"] = "auto", *, random_state: Seed = None
 ) -> "MotionSketch":
-    """Sketch tracks of shape (n, frames, 2), in which NaN means hidden."""
+    """Sketch feature tracks for motion segmentation.
+
+    Parameters
+    ----------
+    tracks : array of shape (n, frames, 2)
+        In any units. NaN means hidden.
+    n_clusters : int or "auto"
+        Recorded as the sketch's default k. The sketch serves any other k as well.
+    random_state : int, Generator or None
+    """
     tracks, seed = check_tracks(tracks), as_seed(random_state)
-    n, frames, _ = tracks.shape
-    k = None if n_clusters == "auto" else check_n_clusters(n_clusters, n, "tracks")
+    n, n_frames, _ = tracks.shape
+    automatic = isinstance(n_clusters, str) and n_clusters == "auto"
+    k = None if automatic else check_n_clusters(n_clusters, n, "tracks")
     visible = visibility(tracks)
-    points, rng = standardized(tracks, visible), np.random.default_rng(seed)
-    gap = max(1, int(np.median(visible.sum(axis=1))) // 4)
-    starts = np.unique(np.linspace(0, frames - 1 - gap, _PAIRS).astype(int))
-    cores = np.zeros((len(starts), 2, _CORES, _CORE_SIZE), np.int32)
-    kept = np.zeros((n, len(starts), 2, _CORES // 8), np.uint8)
-    for pair, start in enumerate(starts):
-        rows = np.flatnonzero(visible[:, start] & visible[:, start + gap])
-        if len(rows) < _NEIGHBOURS:
-            continue
-        matches = np.hstack([points[rows, start], points[rows, start + gap]])
-        for model in (AFFINE, HOMOGRAPHY):
-            _, near = KDTree(matches).query(rng.choice(matches, _CORES), _NEIGHBOURS)
-            members = np.ascontiguousarray(rng.permuted(near, axis=1)[:, :_CORE_SIZE])
-            squares = misfits(model, fit_models(model, matches, members), matches)
-            cores[pair, model] = rows[members]
-            kept[rows, pair, model] = np.packbits(squares < np.sort(squares)[:, [_KEPT]], axis=1)
-    header = {"sampler": "motion", "n_points": n, "n_frames": frames, "n_clusters": k}
-    header |= {"seed": seed, "fingerprint": f"{zlib.crc32(points.data):08x}"}
-    return MotionSketch(header, {"cores": cores.reshape(-1, _CORE_SIZE), "kept": kept})
+    if visible.sum(axis=1).max() < 2:
+        raise InputError("no track is seen in two frames, so nothing moves; check for NaN")
+    frames = key_frames(visible)
+    visible = visible[:, frames]
+    positions = standardized(tracks[:, frames], visible)
+    sample = draw_sample(positions, visible, seed)
+    pairs = choose_pairs(visible[sample])
+    sample = sample[seen_in(visible[sample], pairs).any(axis=1)]
+    cores, kept = draw_cores(positions[sample], pairs, seed)
+    header = {
+        "sampler": "motion",
+        "n_points": n,
+        "n_frames": n_frames,
+        "n_clusters": k,
+        "seed": seed,
+        "fingerprint": f"{zlib.crc32(positions.data):08x}",
+    }
+    arrays = {"frames": frames, "positions": positions, "sample": sample, "pairs": pairs}
+    return MotionSketch(header, arrays | {"cores": cores, "kept": kept})
 
 
 class MotionSketch(Sketch):
-    """A hypergraph on tracks, whose edges are a core plus one track that moves as the core does."""
+    """A hypergraph whose edges are a core of eight tracks, and one track that moves as they do.
 
-    def _incidence(self) -> np.ndarray:
-        return np.unpackbits(self.arrays["kept"][:].reshape(self.n_nodes, -1), axis=1)
+    Of very many tracks only a sample is in edges. The others join the motion that fits them.
+    `docs/motion.md` describes the arrays.
+    """
 
-    def _affinity(self) -> np.ndarray:
-        rows = spectral.unit_rows(self._incidence().astype(np.float32))
-        shared = rows @ rows.T
-        np.fill_diagonal(shared, 0)
-        shared *= shared >= np.sort(shared)[:, [-min(_LINKS, len(shared))]]
-        return (shared + shared.T) ** 2
+    absent: Absent = "zero"
+
+    def check(self) -> None:
+        arrays = self.arrays
+        (n_frames,), (size,) = arrays["frames"].shape, arrays["sample"].shape
+        n_pairs, models, n_cores, _ = arrays["cores"].shape
+        layouts = {
+            "positions": ((self.n_nodes, n_frames, 2), np.float32),
+            "cores": ((n_pairs, models, n_cores, CORE_SIZE), np.uint16),
+            "kept": ((size, n_pairs, models, n_cores / 8), np.uint8),
+            "sample": ((min(size, MAX_SAMPLE),), np.int64),
+        }
+        for name, layout in layouts.items():
+            if (arrays[name].shape, arrays[name].dtype) != layout or n_frames < 2 or n_cores % 64:
+                raise ValueError(f"{name} has the wrong shape or type")
+        for name, limit in (("sample", self.n_nodes), ("cores", size)):
+            if not np.all((arrays[name][:] >= 0) & (arrays[name][:] < limit)):
+                raise ValueError(f"{name} names a track that does not exist")
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
-        tracks, cores = np.nonzero(self._incidence())
-        edges = np.column_stack([self.arrays["cores"][:][cores], tracks]).astype(np.int32)
-        edges = edges[(edges[:, :-1] != edges[:, -1:]).all(axis=1)]
+        """Return the edges (M, 9), each a core and then one track, and their weights, all 1."""
+        count = int(np.bitwise_count(self.arrays["kept"][:]).sum())
+        require_memory(90 * count, f"{count:,} edges", "read them by `edge_blocks`")
+        blocks = [np.empty(0, np.int32), *(block.nodes for block in self.edge_blocks())]
+        edges = np.concatenate(blocks).reshape(-1, CORE_SIZE + 1)
         return edges, np.ones(len(edges))
 
     def edge_blocks(self, zeros: bool = True) -> Iterator[EdgeBlock]:
-        edges, weights = self.edges()
-        yield EdgeBlock(np.arange(len(edges) + 1) * edges.shape[1], edges.ravel(), weights)
+        sample, kept = self.arrays["sample"][:].astype(np.int32), self.arrays["kept"][:]
+        for pair, cores in enumerate(self.arrays["cores"][:]):
+            tracks, models, numbers = np.nonzero(np.unpackbits(kept[:, pair], axis=2))
+            edges = np.column_stack([cores[models, numbers], tracks])
+            edges = sample[edges[(edges[:, :-1] != edges[:, -1:]).all(axis=1)]]
+            offsets = np.arange(len(edges) + 1) * edges.shape[1]
+            yield EdgeBlock(offsets, edges.ravel(), np.ones(len(edges)))
 
     def estimate_n_clusters(self, seed: int) -> int:
-        count = min(9, self.n_nodes)
-        values, _ = spectral.top_eigenvectors(spectral.normalized(self._affinity()), count, seed)
-        return int(np.argmin(np.diff(values))) + 1
-
-    def spectral_labels(self, k: int, seed: int) -> np.ndarray:
-        affinity = self._affinity()
-        labels = spectral.spectral_clustering(affinity, k, seed)
-        return spectral.in_order_of_appearance(np.where(affinity.any(axis=1), labels, -1))
-
-    def refined_labels(self, k: int, seed: int) -> np.ndarray:
-        return self.cluster(k, seed)[0]
+        with serial_blas():
+            return self._segmenter.count_motions(1, seed) if self._size else 1
 
     def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        labels = self.spectral_labels(k, seed)
-        votes = self._affinity() @ (labels[:, None] == np.arange(k))
-        refined = np.where(labels < 0, -1, votes.argmax(axis=1))
-        confidence = votes.max(axis=1) / np.maximum(votes.sum(axis=1), 1e-30)
-        return spectral.in_order_of_appearance(refined), confidence
+        if not self._splits(k):
+            return self._extended(np.zeros(self._size, int))
+        with serial_blas():
+            return self._extended(*self._segmenter.segment(min(k, self._size), seed))
+
+    def refined_labels(self, k: int, seed: int) -> np.ndarray:
+        """Run the spectral stage, join its pieces and refine them. Returns labels (n,)."""
+        return self.cluster(k, seed)[0]
+
+    def spectral_labels(self, k: int, seed: int) -> np.ndarray:
+        """Run the spectral stage alone, for exactly k clusters. Returns labels (n,)."""
+        if not self._splits(k):
+            return self.refined_labels(k, seed)
+        k = min(k, self._size)
+        with serial_blas():
+            labels = kmeans(self._segmenter.embedding(k, seed), k, seed)
+            return self._extended(in_order_of_appearance(labels))[0]
 
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
-        _, vectors = spectral.top_eigenvectors(
-            spectral.normalized(self._affinity()), max(k, 2), seed
-        )
-        return np.arange(self.n_nodes)[:max_points], spectral.unit_rows(vectors)[:max_points]
+        if not self._size:
+            return np.zeros(0, int), np.zeros((0, 2))
+        shown = np.sort(np.random.default_rng(seed).permutation(self._size)[:max_points])
+        coordinates = self._segmenter.embedding(min(max(k, 2), self._size), seed)
+        return self.arrays["sample"][:][shown], coordinates[shown]
+
+    @property
+    def _size(self) -> int:
+        return self.arrays["sample"].shape[0]
+
+    def _splits(self, k: int) -> bool:
+        return k > 1 and self._size > 0
+
+    @cached_property
+    def _segmenter(self) -> Segmenter:
+        tracks = self.arrays["positions"][self.arrays["sample"][:]]
+        return Segmenter(tracks, link_tracks(self.arrays["kept"][:]))
+
+    def _extended(
+        self, sample_labels: np.ndarray, sample_costs: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Extend the sample's labels to every track, and give each a confidence."""
+        sample, count = self.arrays["sample"][:], int(sample_labels.max(initial=0)) + 1
+        labels, confidence = np.full(self.n_nodes, -1), np.zeros(self.n_nodes)
+        labels[sample] = sample_labels
+        if sample_costs is not None:
+            confidence[sample] = _confidence(sample_costs, sample_labels)
+
+        def label_block(span: tuple[int, int]) -> None:
+            tracks = self.arrays["positions"][slice(*span)]
+            rest = (labels[slice(*span)] < 0) & (visibility(tracks).sum(axis=1) > 1)
+            rows = span[0] + np.flatnonzero(rest)
+            if count == 1:
+                labels[rows] = 0
+            elif len(rows):
+                costs = _costs(tracks[rest], self._segmenter.tracks, sample_labels)
+                labels[rows] = np.where(costs.any(axis=1), costs.argmin(axis=1), -1)
+                confidence[rows] = _confidence(costs, costs.argmin(axis=1))
+
+        blocks = spans(self.n_nodes, _BLOCK_TRACKS)
+        for _ in progress(thread_map(label_block, blocks), "Labelling tracks", len(blocks)):
+            pass
+        if count == 1 and self._size:
+            confidence[labels == 0] = 1
+        if unjudged := np.count_nonzero(labels < 0):
+            note(f"tracks too short to judge, labelled -1: {unjudged:,}")
+        return in_order_of_appearance(labels), confidence
+
+
+def _costs(tracks: np.ndarray, sample: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the costs (tracks, motions) of further tracks, given a labelled sample."""
+    labels = np.concatenate([np.full(len(tracks), -1), labels])
+    windows = cover(np.concatenate([tracks, sample]), labels < 0)
+    fits = [log_misfits(windows, labels == motion) for motion in range(labels.max() + 1)]
+    return placement_costs(fits)[: len(tracks)]
+
+
+def _confidence(costs: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Map the lead of each track's motion over the next best, from 0 upwards, into [0, 1]."""
+    chosen = labels[:, None] == np.arange(costs.shape[1])
+    lead = np.where(chosen, np.inf, costs).min(axis=1) - costs[chosen]
+    return np.tanh(np.maximum(lead, 0) / 4)

@@ -9,6 +9,10 @@ from sketchsc.threads import spans
 # Far finer than any tracker, and coarse enough to round away the traces of the original units.
 _GRID = 2.0**-16
 _BLOCK_ENTRIES = 2**20
+_SIGHTINGS = 16
+REACH = 1e3  # Wilder coordinates are clipped, so that their fourth powers fit a float32.
+_SAMPLE_A_FRAME = 1000
+MAX_SAMPLE = 4000
 
 
 def check_tracks(tracks: ArrayLike) -> np.ndarray:
@@ -46,17 +50,56 @@ def visibility(tracks: np.ndarray) -> np.ndarray:
 
 
 def standardized(tracks: np.ndarray, visible: np.ndarray) -> np.ndarray:
-    """Return float32 tracks with median 0 and a median distance of 1 from it along the axes."""
+    """Return float32 tracks whose coordinates have median 0 and quartiles 1 apart.
+
+    Each axis has its own scale, as normalised coordinates often divide by width and height.
+    """
     seen = np.flatnonzero(visible)
     rows, frames = np.divmod(seen[:: 1 + len(seen) // _BLOCK_ENTRIES], visible.shape[1])
     sample = tracks[rows, frames].astype(np.float64)
-    center = np.median(sample, axis=0)
-    distances = np.abs(sample - center).sum(axis=1)
-    scale = np.median(distances) or distances.max() or 1.0
+    least, low, center, high, most = np.percentile(sample, [0, 25, 50, 75, 100], axis=0)
+    scale = np.select([high > low, most > least], [high - low, most - least], 1)
     result = np.empty(tracks.shape, np.float32)
     for start, stop in spans(len(tracks), 1 + _BLOCK_ENTRIES // tracks.shape[1]):
-        # The limit keeps a wild coordinate's fourth power within float32.
-        block = np.clip((tracks[start:stop] - center) / scale, -1e3, 1e3)
+        block = np.clip((tracks[start:stop] - center) / scale, -REACH, REACH)
         result[start:stop] = np.rint(block / _GRID) * _GRID
     result[~visible] = np.nan
     return result
+
+
+def typical_length(visible: np.ndarray) -> int:
+    """Return the median number of frames from a track's first sighting to its last."""
+    lengths = visible.shape[1] - visible.argmax(axis=1) - visible[:, ::-1].argmax(axis=1)
+    moving = visible.sum(axis=1) > 1
+    return int(np.median(lengths[moving])) if moving.any() else 1
+
+
+def key_frames(visible: np.ndarray) -> np.ndarray:
+    """Choose frames in which a typical track is seen 16 times or more, and every track thrice."""
+    counts = visible.sum(axis=1)
+    step = max(1, int(np.median(counts)) // _SIGHTINGS)
+    chosen = np.zeros(visible.shape[1], bool)
+    chosen[::step] = chosen[-1] = True
+    lacking = np.where(counts > 1, np.minimum(counts, 3), 0) - visible[:, chosen].sum(axis=1)
+    for frame in np.flatnonzero(~chosen):
+        if (lacking[visible[:, frame]] > 0).any():
+            chosen[frame] = True
+            lacking -= visible[:, frame]
+    return np.flatnonzero(chosen)
+
+
+def spread(count: int, length: int) -> np.ndarray:
+    """Return at most `count` evenly spaced numbers of ``range(length)``, with both ends."""
+    if length <= count:
+        return np.arange(length)
+    return np.arange(count) * (length - 1) // (count - 1)
+
+
+def draw_sample(tracks: np.ndarray, visible: np.ndarray, seed: int) -> np.ndarray:
+    """Return rows of distinct tracks with two sightings or more, about 1,000 a frame at most."""
+    rows = np.flatnonzero(visible.sum(axis=1) > 1)
+    size = min(round(_SAMPLE_A_FRAME / visible[rows].mean()), MAX_SAMPLE)
+    if len(rows) > size:
+        rows = np.sort(np.random.default_rng(seed).choice(rows, size, replace=False))
+    # Copies of a track would take up all of each other's links.
+    return np.sort(list({tracks[row].tobytes(): row for row in rows[::-1]}.values()))

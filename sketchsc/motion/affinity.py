@@ -1,0 +1,53 @@
+"""How alike two tracks move: the share of their best cores that they have in common."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from scipy import sparse
+
+from sketchsc.jit import kernel
+
+_LINKS = 10
+
+
+def link_tracks(kept: np.ndarray) -> sparse.csr_array:
+    """Link each track to the ten most like it, given their bits (n, pairs, models, bytes).
+
+    Each model is fooled in its own way: a map splits a deep scene into planes, and a fundamental
+    matrix joins objects that move along its epipolar lines. The affinity is the product over the
+    models, which is high only where all agree. Returns a symmetric (n, n) matrix.
+    """
+    n, n_pairs, models, _ = kept.shape
+    seen = kept.any(axis=(2, 3))
+    first, stop = seen.argmax(axis=1), n_pairs - seen[:, ::-1].argmax(axis=1)
+    # One pair is added to the count, so that a single lucky pair makes no strong link.
+    together = seen.astype(np.float32) @ seen.T.astype(np.float32) + 1
+    affinity, shared = np.ones((n, n), np.float32), np.empty((n, n), np.float32)
+    for model in range(models):
+        words = np.ascontiguousarray(kept[:, :, model]).view(np.uint64)
+        width = words.shape[2]
+        _count_shared(words.reshape(n, -1), first * width, stop * width, shared)
+        affinity *= shared
+        affinity /= together
+    affinity *= affinity >= np.sort(affinity, axis=1)[:, -min(_LINKS, n), None]
+    links = sparse.csr_array(affinity, dtype=np.float64)
+    return (links + links.T) / 2
+
+
+@intrinsic
+def _count_ones(_typing: Any, _word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, words: builder.ctpop(words[0])
+
+
+@kernel
+def _count_shared(words: np.ndarray, first: np.ndarray, stop: np.ndarray, out: np.ndarray) -> None:
+    """Count the bits that each two rows share. Row i is zero outside ``first[i]:stop[i]``."""
+    for i in range(len(words)):
+        out[i, i] = 0
+        for j in range(i):
+            count = 0
+            for word in range(np.uint64(max(first[i], first[j])), np.uint64(min(stop[i], stop[j]))):
+                count += _count_ones(words[i, word] & words[j, word])
+            out[i, j] = out[j, i] = count

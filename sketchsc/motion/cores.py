@@ -1,0 +1,81 @@
+"""Drawing cores in pairs of frames, and keeping for each track those that it fits best."""
+
+import numpy as np
+
+from sketchsc.feedback import progress
+from sketchsc.motion.models import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
+from sketchsc.motion.tracks import typical_length
+from sketchsc.threads import thread_map
+
+CORE_SIZE = 8  # The fewest tracks that fix a fundamental matrix linearly.
+# A core is drawn from this many neighbours. A freer model needs a wider base, and holds on one.
+NEIGHBOURS = {AFFINE: 12, HOMOGRAPHY: 20, FUNDAMENTAL: 40}
+_CORES = 128  # For each pair and model.
+_KEPT = 13
+_PAIRS_A_TRACK = 24
+_MAX_PAIRS = 1000
+_WIDEST_GAP = 0.4  # Of a typical track's length.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def choose_pairs(visible: np.ndarray) -> np.ndarray:
+    """Spread pairs of frames (pairs, 2) evenly over time and over short and long gaps.
+
+    There are enough for a typical track to be seen in about 24. In a short clip pairs repeat.
+    """
+    frames = visible.shape[1]
+    widest = min(max(2, round(_WIDEST_GAP * typical_length(visible))), frames - 1)
+
+    def lattice(count: int) -> np.ndarray:
+        steps = np.arange(count) + 0.5
+        gaps = 1 + (steps * _GOLDEN % 1 * widest).astype(int)
+        starts = (steps / count * (frames - gaps)).astype(int)
+        return np.column_stack([starts, starts + gaps])
+
+    share = seen_in(visible, lattice(100)).mean()
+    pairs = lattice(round(_PAIRS_A_TRACK / max(share, _PAIRS_A_TRACK / _MAX_PAIRS)))
+    return pairs[seen_in(visible, pairs).sum(axis=0) > CORE_SIZE]
+
+
+def seen_in(visible: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Tell which tracks are seen in both frames of each pair, as (n, pairs)."""
+    return visible[:, pairs[:, 0]] & visible[:, pairs[:, 1]]
+
+
+def draw_cores(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Draw and fit the cores of each pair of frames, for float32 tracks (n, frames, 2).
+
+    Returns the cores' tracks (pairs, models, cores, `CORE_SIZE`), and one bit for each track and
+    core, (n, pairs, models, cores / 8), set for the tenth of the cores that the track fits best.
+    Ranks need no noise level, and mean the same in every model.
+    """
+    shape = (len(pairs), len(NEIGHBOURS))
+    cores = np.empty((*shape, _CORES, CORE_SIZE), np.uint16)
+    kept = np.zeros((len(tracks), *shape, _CORES // 8), np.uint8)
+
+    def fill(pair: int) -> None:
+        rng = np.random.default_rng([seed, pair])
+        matches = tracks[:, pairs[pair]].reshape(-1, 4)
+        rows = np.flatnonzero(~np.isnan(matches).any(axis=1))
+        matches = matches[rows]
+        seeds = np.resize(rng.permutation(len(rows)), _CORES)
+        nearest = _nearest_first(matches[seeds, :2], matches[:, :2])
+        for index, (model, count) in enumerate(NEIGHBOURS.items()):
+            members = rng.permuted(nearest[:, :count], axis=1)[:, :CORE_SIZE].copy()
+            squares = misfits(model, fit_models(model, matches, members), matches)
+            limits = np.sort(squares, axis=1)[:, _KEPT - 1, None]
+            cores[pair, index] = rows[members]
+            kept[rows, pair, index] = np.packbits(squares <= limits, axis=1)
+
+    for _ in progress(thread_map(fill, range(len(pairs))), "Fitting cores", len(pairs)):
+        pass
+    return cores, kept
+
+
+def _nearest_first(centers: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Order fewer than 2¹⁶ float32 points (m, 2) by their distance from each centre (c, 2)."""
+    squares = (centers[:, :1] - points[:, 0]) ** 2 + (centers[:, 1:] - points[:, 1]) ** 2
+    # Positive floats sort as integers do. With the index in the low bits, a plain sort does the
+    # work of `argsort` in a fraction of its time.
+    keys = squares.view(np.int32) & ~0xFFFF | np.arange(len(points), dtype=np.int32)
+    return np.sort(keys, axis=1)[:, : max(NEIGHBOURS.values())] & 0xFFFF

@@ -1,0 +1,329 @@
+"""One rigid body through several frames: the plane-and-parallax form of perspective cameras.
+
+A track at (x, y) in the reference frame, with parallax ρ, appears in frame f at P_f (x, y, ρ, 1),
+in homogeneous coordinates. Each 3 × 4 camera P_f is kept as 11 numbers, the last being 1.
+Positions are (2, frames, m) arrays, and `seen` (frames, m) holds 1 or 0, so that every inner
+loop runs along the tracks.
+"""
+
+import numpy as np
+
+from sketchsc.jit import kernel
+
+_FEWEST_TRACKS = 5  # A frame in which fewer members are seen has no camera.
+_ROUNDS = 10
+_SPREAD = 0.3  # The parallax's scale is free, and is set to that of a typical object's size.
+_PRIOR = 10.0  # Draws a camera towards the identity where the tracks leave it open.
+_NOISE_FLOOR = 1e-10
+
+
+@kernel
+def body_misfits(
+    positions: np.ndarray, seen: np.ndarray, reference: int, members: np.ndarray
+) -> np.ndarray:
+    """Fit a body to the tracks numbered in `members`, and measure all m tracks against it.
+
+    Returns (3, m): the degrees of freedom, 0 for a track that the fit cannot judge; the mean
+    squared misfit; and what that would rise by if the track had to lie on the body's mean plane.
+    """
+    frames, m = seen.shape
+    centred, own = np.empty((2, frames, m)), np.empty((2, frames, len(members)))
+    usable, own_usable = np.empty((frames, m)), np.empty((frames, len(members)))
+    for frame in range(frames):
+        count = 0.0
+        for i in members:
+            count += seen[frame, i]
+        for i in range(m):
+            usable[frame, i] = seen[frame, i] * (count >= _FEWEST_TRACKS)
+        for j, i in enumerate(members):
+            own_usable[frame, j] = usable[frame, i]
+    for axis in range(2):
+        center = 0.0
+        for i in members:
+            center += positions[axis, reference, i] / len(members)
+        for frame in range(frames):
+            for i in range(m):
+                centred[axis, frame, i] = positions[axis, frame, i] - center
+            for j, i in enumerate(members):
+                own[axis, frame, j] = centred[axis, frame, i]
+
+    cameras, noise, leverage = _fit(own, own_usable, reference)
+    result = _measure(centred, usable, reference, cameras, noise)
+    for j, i in enumerate(members):
+        # As if the track had been left out of the fit; otherwise small bodies would fit anything.
+        result[1, i] /= (1 - leverage[j]) ** 2
+    return result[:3]
+
+
+@kernel
+def _fit(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
+    """Alternate between cameras and parallax, with Cauchy weights on the tracks."""
+    m = seen.shape[1]
+    points, weights = np.zeros((4, m)), np.ones(m)  # The rows are x, y, ρ and 1.
+    for i in range(m):
+        points[0, i], points[1, i] = positions[0, reference, i], positions[1, reference, i]
+        points[3, i] = 1.0
+    _first_parallax(positions, seen, reference, points, weights)
+    noise = 100 * _NOISE_FLOOR
+    for _ in range(_ROUNDS):
+        _fix_gauge(points, weights)
+        cameras = _fit_cameras(positions, seen, points, weights, _PRIOR * noise)
+        state = _measure(positions, seen, reference, cameras, noise)
+        noise = _typical(state[1], state[0]) + _NOISE_FLOOR
+        for i in range(m):
+            points[2, i] = state[3, i]
+            weights[i] = (state[0, i] > 0) / (1 + state[1, i] / (3 * noise))
+            weights[i] /= 1 + (state[3, i] / (5 * _SPREAD)) ** 2
+    return cameras, noise, _leverage(points, weights)
+
+
+@kernel
+def _typical(values: np.ndarray, counts: np.ndarray) -> float:
+    """Return the geometric mean of the values that count, which a few wild ones hardly move."""
+    total, n = 0.0, 1e-9
+    for i in range(len(values)):
+        if counts[i] > 0:
+            total, n = total + np.log(values[i] + _NOISE_FLOOR), n + 1
+    return np.exp(total / n)
+
+
+@kernel
+def _first_parallax(
+    positions: np.ndarray, seen: np.ndarray, reference: int, points: np.ndarray, weights: np.ndarray
+) -> None:
+    """Start ρ and the weights from the fundamental matrix F of one distant frame."""
+    frames, m = seen.shape
+    far, merit = 0, -1.0
+    for frame in range(frames):
+        score = _dot(seen[frame], seen[frame], weights) * np.sqrt(abs(frame - reference))
+        if score > merit:
+            far, merit = frame, score
+    size = np.sqrt((_dot(points[0], points[0], weights) + _dot(points[1], points[1], weights)) / m)
+    rows, errors = np.empty((9, m)), np.empty(m)
+    for i in range(m):
+        before = (points[0, i] / (size + 1e-9), points[1, i] / (size + 1e-9), 1.0)
+        after = (positions[0, far, i] / (size + 1e-9), positions[1, far, i] / (size + 1e-9), 1.0)
+        for a in range(9):
+            rows[a, i] = after[a // 3] * before[a % 3]
+        weights[i] = seen[far, i]
+    for _ in range(3):
+        f = _null_vector(rows, weights)
+        for i in range(m):
+            error = 0.0
+            for a in range(9):
+                error += f[a] * rows[a, i]
+            errors[i] = error * error
+        scale = 5 * _typical(errors, seen[far])
+        for i in range(m):
+            weights[i] = seen[far, i] * scale / (scale + errors[i])
+    e = _null_vector(f.reshape(3, 3), np.ones(3))  # The epipole; the far camera is ([e]× F, e).
+    for i in range(m):
+        x, y, u, v = rows[6, i], rows[7, i], rows[2, i], rows[5, i]
+        p, q, r = f[0] * x + f[1] * y + f[2], f[3] * x + f[4] * y + f[5], f[6] * x + f[7] * y + f[8]
+        hu, hv, depth = e[1] * r - e[2] * q, e[2] * p - e[0] * r, e[0] * q - e[1] * p
+        ju, jv = e[0] - u * e[2], e[1] - v * e[2]
+        reach = ju * ju + jv * jv  # Near the epipole a track shows no parallax.
+        points[2, i] = ((u * depth - hu) * ju + (v * depth - hv) * jv) / (reach + 1e-12)
+        weights[i] *= reach / (reach + 0.01)
+
+
+@kernel
+def _null_vector(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Find the mix of the rows with the least weighted squares, by inverse iteration."""
+    size = len(rows)
+    normal, vector = np.empty((size, size, 1)), np.empty((size, 1))
+    for a in range(size):
+        vector[a, 0] = 1.0 + a
+        for b in range(a + 1):
+            normal[a, b, 0] = _dot(rows[a], rows[b], weights)
+    _factor(normal, 1e-12)
+    for _ in range(5):
+        _solve(normal, vector)
+        squares = 0.0
+        for a in range(size):
+            squares += vector[a, 0] ** 2
+        for a in range(size):
+            vector[a, 0] /= np.sqrt(squares)
+    return vector.reshape(size)
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i] * weights[i]
+    return total
+
+
+@kernel
+def _orthogonal(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Make the rows 1, x, y and ρ orthonormal under the weights, in that order."""
+    basis, order = points.copy(), (3, 0, 1, 2)
+    for a in range(4):
+        row = basis[order[a]]
+        for b in range(a):
+            earlier = basis[order[b]]
+            overlap = _dot(row, earlier, weights)
+            for i in range(len(row)):
+                row[i] -= overlap * earlier[i]
+        scale = 1 / np.sqrt(_dot(row, row, weights) + 1e-24)
+        for i in range(len(row)):
+            row[i] *= scale
+    return basis
+
+
+@kernel
+def _fix_gauge(points: np.ndarray, weights: np.ndarray) -> None:
+    """Measure ρ from the body's mean plane, in units of its spread."""
+    parallax, scale = _orthogonal(points, weights)[2], _SPREAD * np.sqrt(weights.sum())
+    for i in range(len(parallax)):
+        points[2, i] = parallax[i] * scale
+
+
+@kernel
+def _leverage(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return each track's share in its own fitted value. A camera has 5.5 unknowns an axis."""
+    basis, leverage = _orthogonal(points, weights), np.empty(len(weights))
+    for i in range(len(weights)):
+        length = basis[0, i] ** 2 + basis[1, i] ** 2 + basis[2, i] ** 2 + basis[3, i] ** 2
+        leverage[i] = min(5.5 / 4 * weights[i] * length, 0.9)
+    return leverage
+
+
+@kernel
+def _fit_cameras(
+    positions: np.ndarray, seen: np.ndarray, points: np.ndarray, weights: np.ndarray, ridge: float
+) -> np.ndarray:
+    """Solve each frame's linear least squares for its camera. Returns (11, frames)."""
+    frames, m = seen.shape
+    normal, cameras = np.zeros((11, 11, frames)), np.zeros((11, frames))
+    products = np.empty(m)
+    for a in range(4):
+        for b in range(a + 1):
+            for i in range(m):
+                products[i] = points[a, i] * points[b, i] * weights[i]
+            for f in range(frames):
+                plain = by_u = by_v = by_square = 0.0
+                for i in range(m):
+                    term, u, v = products[i] * seen[f, i], positions[0, f, i], positions[1, f, i]
+                    plain, by_u, by_v = plain + term, by_u + term * u, by_v + term * v
+                    by_square += term * (u * u + v * v)
+                normal[a, b, f] = normal[4 + a, 4 + b, f] = plain
+                if b < 3:
+                    normal[8 + b, a, f], normal[8 + b, 4 + a, f] = -by_u, -by_v
+                if a < 3:
+                    normal[8 + a, b, f], normal[8 + a, 4 + b, f] = -by_u, -by_v
+                    normal[8 + a, 8 + b, f] = by_square
+                else:
+                    cameras[b, f] = by_u + ridge * (b == 0)
+                    cameras[4 + b, f] = by_v + ridge * (b == 1)
+                    if b < 3:
+                        cameras[8 + b, f] = -by_square
+    _factor(normal, ridge)
+    _solve(normal, cameras)
+    return cameras
+
+
+@kernel
+def _factor(normal: np.ndarray, ridge: float) -> None:
+    """Overwrite the lower triangles of (size, size, count) with their Cholesky factors."""
+    size, _, count = normal.shape
+    for a in range(size):
+        for b in range(a + 1):
+            for c in range(b):
+                for f in range(count):
+                    normal[a, b, f] -= normal[a, c, f] * normal[b, c, f]
+            for f in range(count):
+                rest = normal[a, b, f]
+                normal[a, b, f] = rest / normal[b, b, f] if b < a else np.sqrt(max(rest, 0) + ridge)
+
+
+@kernel
+def _solve(factors: np.ndarray, vectors: np.ndarray) -> None:
+    size, count = vectors.shape
+    for a in range(size):
+        for b in range(a):
+            for f in range(count):
+                vectors[a, f] -= factors[a, b, f] * vectors[b, f]
+        for f in range(count):
+            vectors[a, f] /= factors[a, a, f]
+    for a in range(size - 1, -1, -1):
+        for b in range(a + 1, size):
+            for f in range(count):
+                vectors[a, f] -= factors[b, a, f] * vectors[b, f]
+        for f in range(count):
+            vectors[a, f] /= factors[a, a, f]
+
+
+@kernel
+def _measure(
+    positions: np.ndarray, seen: np.ndarray, reference: int, cameras: np.ndarray, noise: float
+) -> np.ndarray:
+    """Give each track its best ρ. Returns the rows of `body_misfits`, and ρ as a fourth.
+
+    Trackers drift, so the misfit is taken on the steps between the frames in which a track is
+    seen, whose errors are closer to independent than those of its positions.
+    """
+    frames, m = seen.shape
+    x, y = positions[0, reference], positions[1, reference]
+    # A frame's error is (eu, ev) - ρ (ju, jv).
+    eu, ev, ju, jv = (
+        np.empty((frames, m)),
+        np.empty((frames, m)),
+        np.empty((frames, m)),
+        np.empty((frames, m)),
+    )
+    depths, pull, stiffness = np.empty((frames, m)), np.zeros(m), np.full(m, noise)
+    for f in range(frames):
+        p = cameras[:, f]
+        p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10 = (
+            p[0],
+            p[1],
+            p[2],
+            p[3],
+            p[4],
+            p[5],
+            p[6],
+            p[7],
+            p[8],
+            p[9],
+            p[10],
+        )
+        for i in range(m):
+            depths[f, i] = p8 * x[i] + p9 * y[i] + 1
+        for i in range(m):
+            eu[f, i] = positions[0, f, i] * depths[f, i] - (p0 * x[i] + p1 * y[i] + p3)
+            ju[f, i] = p2 - positions[0, f, i] * p10
+        for i in range(m):
+            ev[f, i] = positions[1, f, i] * depths[f, i] - (p4 * x[i] + p5 * y[i] + p7)
+            jv[f, i] = p6 - positions[1, f, i] * p10
+        for i in range(m):
+            pull[i] += seen[f, i] * (eu[f, i] * ju[f, i] + ev[f, i] * jv[f, i])
+            stiffness[i] += seen[f, i] * (ju[f, i] ** 2 + jv[f, i] ** 2)
+
+    result, last, count = np.zeros((4, m)), np.zeros((4, m)), np.zeros(m)
+    for i in range(m):
+        result[3, i] = pull[i] / stiffness[i]
+    for f in range(frames):
+        tilt = cameras[10, f]
+        for i in range(m):
+            pull[i] = 1 / min(2.0, max(0.3, depths[f, i] + tilt * result[3, i]))
+        for errors, slopes, row in ((eu, ju, 0), (ev, jv, 2)):
+            for i in range(m):
+                shift = result[3, i] * slopes[f, i] * pull[i]
+                step, sweep = (
+                    errors[f, i] * pull[i] - shift - last[row, i],
+                    shift - last[row + 1, i],
+                )
+                counted = seen[f, i] * (count[i] > 0)
+                result[1, i] += counted * step * step
+                result[2, i] += counted * sweep * sweep
+                last[row, i] += seen[f, i] * step
+                last[row + 1, i] += seen[f, i] * sweep
+        for i in range(m):
+            count[i] += seen[f, i]
+    for i in range(m):
+        result[0, i] = max(2 * count[i] - 3, 0)
+        result[1, i] /= max(result[0, i], 1)
+        result[2, i] /= max(result[0, i], 1)
+    return result
