@@ -8,7 +8,7 @@ import numpy as np
 from sketchsc.checks import MAX_CLUSTERS
 from sketchsc.feedback import note
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM
-from sketchsc.sketch.projection import Projection, principal, whitening
+from sketchsc.sketch.projection import Projection, principal, rank, whitening
 from sketchsc.sketch.request import Request
 from sketchsc.sketch.trial import Trial
 
@@ -51,7 +51,7 @@ def choose(pilot: np.ndarray, request: Request, seed: int) -> Choices:
     if request.sampler == "uniform" and "auto" not in (request.n_clusters, request.subspace_dim):
         return Choices(k, dim, projection, None, looks_flat=True)
 
-    compact_dims = max(_DIMS_A_CLUSTER * k, _COMPACT_DIMS)
+    compact_dims = max(whitened_dims, _COMPACT_DIMS)
     if projection is None and request.subspace_dim == "auto" and pilot.shape[1] > 2 * compact_dims:
         outcome = _search_compactly(pilot, request, principal(pilot, compact_dims, seed), seed)
     else:
@@ -103,9 +103,7 @@ class _Search:
             found, is_settled = _dimension(trial, k, given)
             return _Outcome(trial, k, self.projection, found is not None, is_settled)
 
-        largest_edge = self.request.tuple_size or len(self.points)
-        most = min(MAX_ESTIMATED_DIM, self.points.shape[1] - 1, largest_edge - 2)
-        most = max(1, min(most, self.cluster_size // 3))
+        most = self._largest_dimension()
         tried: set[int] = set()
         candidates = []
         for first in sorted({min(first, most) for first in first_dims}):
@@ -124,6 +122,14 @@ class _Search:
             return max(candidates, key=lambda outcome: outcome.trial.separation(outcome.k))
         trial, k = self.trial(min(most, _PATCH_DIM, self.cluster_size // _POINTS_A_PATCH_AXIS))
         return _Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
+
+    def _largest_dimension(self) -> int:
+        """Return the most that flats could have, and still tell the clusters apart."""
+        room = np.count_nonzero((self.points != self.points[0]).any(axis=0))
+        if self.request.n_clusters not in ("auto", 1):
+            room = rank(self.points)
+        edge = self.request.tuple_size or len(self.points)
+        return max(1, min(MAX_ESTIMATED_DIM, int(room) - 1, edge - 2, self.cluster_size // 3))
 
     def trial(self, dim: int, rough: bool = False) -> tuple[Trial, int]:
         """Run a trial, with more cores until there are enough for the k that it suggests."""

@@ -42,6 +42,14 @@ def whitening(rows: np.ndarray, dimensions: int, seed: int) -> Projection:
     return Projection(axes * np.divide(1, values, out=np.zeros_like(values), where=kept), None)
 
 
+def rank(rows: np.ndarray) -> int:
+    """Return the dimension of the flat that the rows (n, features) span."""
+    directions = _directions(rows - rows[0].astype(np.float64))
+    tall = directions if len(rows) >= rows.shape[1] else directions.T
+    values = np.linalg.eigvalsh(tall.T @ tall)
+    return int(np.count_nonzero(values > _LEAST_SINGULAR_VALUE**2 * values[-1]))
+
+
 def _decomposed(rows: np.ndarray, dimensions: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     count = min(dimensions, *rows.shape)
     _, values, axes = randomized_svd(rows, count, n_iter=7, random_state=seed % 2**32)
