@@ -17,6 +17,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse.linalg import eigsh
+from sklearn.cluster import KMeans
 
 from sketchsc import Hypergraph, error_fraction, hsc, hsclr, hypergraph
 from sketchsc.hypergraph.planted import flip_by_likelihood
@@ -44,7 +46,17 @@ def ours(method: Callable, variant: str = "practical") -> Prepare:
     return lambda graph, k: lambda seed: method(graph, k, variant=variant, random_state=seed)
 
 
-def xgi_spectral(graph: Hypergraph, k: int) -> Callable[[int], np.ndarray]:
+def xgi_with_kmeans(theirs: object, k: int, seed: int) -> dict[int, int]:
+    """XGI 0.10's own k-means averages over the coordinates too, so try scikit-learn's as well."""
+    import xgi
+
+    laplacian, nodes = xgi.normalized_hypergraph_laplacian(theirs, index=True)
+    vectors = eigsh(laplacian, k, which="SA", v0=np.random.default_rng(seed).random(len(nodes)))[1]
+    labels = KMeans(k, n_init=10, random_state=seed).fit_predict(vectors)
+    return {node: labels[row] for row, node in nodes.items()}
+
+
+def xgi_spectral(cluster: Callable, graph: Hypergraph, k: int) -> Callable[[int], np.ndarray]:
     import xgi
 
     # XGI refuses isolated nodes, and its solver does not converge on hundreds of components. So
@@ -53,7 +65,7 @@ def xgi_spectral(graph: Hypergraph, k: int) -> Callable[[int], np.ndarray]:
     fill_in = Practical(graph, disassortative=False).fill_in
 
     def run(seed: int) -> np.ndarray:
-        clusters = xgi.spectral_clustering(theirs, k, seed=seed)
+        clusters = cluster(theirs, k, seed=seed)
         labels = np.full(graph.n_nodes, -1)
         labels[list(clusters)] = list(clusters.values())
         return fill_in(labels)
@@ -78,6 +90,7 @@ def partitioner(tool: object, imbalance: float, graph: Hypergraph, k: int) -> Ca
 
 def real(data: Path, seeds: int) -> None:
     import mtkahypar
+    import xgi
 
     tool = mtkahypar.initialize(thread_count(), False)
     methods: dict[str, Prepare] = {
@@ -85,7 +98,8 @@ def real(data: Path, seeds: int) -> None:
         "HSC": ours(hsc),
         "HSCLR, literal": ours(hsclr, "paper"),
         "HSC, literal": ours(hsc, "paper"),
-        "XGI spectral": xgi_spectral,
+        "XGI": partial(xgi_spectral, xgi.spectral_clustering),
+        "XGI's Laplacian, scikit-learn's k-means": partial(xgi_spectral, xgi_with_kmeans),
         "Mt-KaHyPar, imbalance 0.03": partial(partitioner, tool, 0.03),
         "Mt-KaHyPar, imbalance 0.2": partial(partitioner, tool, 0.2),
     }
@@ -93,7 +107,7 @@ def real(data: Path, seeds: int) -> None:
     print_header("ARI (seconds)", *SETS)
     for name, prepare in methods.items():
         runs = ((prepare(graph, len(np.unique(truth))), truth) for graph, _, truth in files)
-        repeats = min(seeds, 2) if prepare is xgi_spectral else seeds  # It takes a minute a seed.
+        repeats = min(seeds, 2) if name == "XGI" else seeds  # It takes a minute a seed.
         print_row(name, *(score(run, truth, repeats) for run, truth in runs))
 
 

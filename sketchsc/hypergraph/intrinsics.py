@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+intrinsic: Any = (
+    extending.intrinsic
+)  # Callers leave out the first argument, which mypy cannot know.
 
 LANES = 8  # Numbers that `add_lanes` adds at once.
 LOOKAHEAD = 48  # Incidences between asking for a node's row and needing it.

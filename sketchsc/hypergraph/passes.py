@@ -77,7 +77,8 @@ def _counting_sort(
             cursors[key, column] += cursors[key - 1, column]
     new_offsets, new_nodes = np.zeros_like(offsets), np.empty_like(nodes)
     new_weights = np.empty_like(weights)
-    for edge, key in enumerate(keys):
+    for edge in range(len(weights)):
+        key = keys[edge]
         slot, end = cursors[key, 0], cursors[key, 1]
         for place in range(offsets[edge], offsets[edge + 1]):
             new_nodes[end] = nodes[place]

@@ -6,7 +6,6 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.metrics import adjusted_rand_score
 
 from sketchsc import Hypergraph, InputError, ResultWarning, build_sketch, error_fraction, hsc, hsclr
 from sketchsc.datasets import make_subspaces
@@ -17,7 +16,7 @@ from sketchsc.hypergraph.practical import Practical
 from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.survey import survey
 from sketchsc.io.hypergraphs import read_hypergraph
-from sketchsc.metrics import mistakes
+from sketchsc.metrics import adjusted_rand, mistakes
 from sketchsc.threads import limit_threads
 
 
@@ -271,10 +270,16 @@ def test_a_uniform_sketch_of_the_paper_s_data(noise, limit):
     assert error_fraction(truth, hsclr(sketch, 3, random_state=0)) <= limit
 
 
+@pytest.mark.parametrize("name", ["senate-bills", "house-committees", "cora-coauthorship"])
+def test_refinement_does_no_harm_to_real_data(shared_data, name):
+    graph, _, truth = read_hypergraph(shared_data / "hypergraphs" / name)
+    k = len(set(truth))
+    spectral, refined = (adjusted_rand(truth, f(graph, k, random_state=0)) for f in (hsc, hsclr))
+    assert refined >= spectral - 0.005
+
+
 def test_primary_school_classes(shared_data):
     graph, _, truth = read_hypergraph(shared_data / "hypergraphs/contact-primary-school")
-    spectral, refined = (
-        adjusted_rand_score(truth, f(graph, 11, random_state=0)) for f in (hsc, hsclr)
-    )
+    spectral, refined = (adjusted_rand(truth, f(graph, 11, random_state=0)) for f in (hsc, hsclr))
     assert (graph.n_nodes, graph.n_edges) == (242, 12_704)
     assert refined >= max(spectral, 0.9)
