@@ -12,7 +12,7 @@ from sketchsc.checks import as_seed
 from sketchsc.cli import options
 from sketchsc.cli.options import count, given, option
 from sketchsc.experiments.methods import METHODS, get_method
-from sketchsc.feedback import InputError, note
+from sketchsc.feedback import InputError, note, progress
 from sketchsc.io.options import ReadOptions
 from sketchsc.threads import limit_threads
 
@@ -106,11 +106,13 @@ def cluster(
         if not isinstance(found.source if isinstance(found, SketchFile) else found, Tracks):
             options.refuse_options(for_tracks, "anything but tracks")
         frame = read_image(image) if image else None
+        _ = found.truth  # Faulty labels are refused now, not after the work.
         if seed is None:
             seed = found.sketch.header["seed"] if isinstance(found, SketchFile) else 0
         request = Request(chosen, n_clusters, as_seed(seed), settings)
         start = time.perf_counter()
-        result = cluster_input(found, request, scratch)
+        for _ in progress([request], "Clustering"):  # A sign of life where a method has no bar.
+            result = cluster_input(found, request, scratch)
         facts = {"method": chosen.name, "seconds": time.perf_counter() - start}
         if printing:
             sys.stdout.buffer.writelines(label_table(result.labels, result.confidence, found.ids))

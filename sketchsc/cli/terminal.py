@@ -13,7 +13,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 import typer
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from sketchsc.experiments.grid import printable
@@ -89,9 +89,11 @@ def _connect_feedback(stack: ExitStack) -> None:
     stack.enter_context(warnings.catch_warnings())
     warnings.showwarning = lambda message, *_, **__: say("warning", message)
 
-    bars = _Bars()
-    stack.callback(bars.progress.stop if bars.on_terminal else lambda: None)
-    display = bars.track if bars.on_terminal else _log_progress
+    display: Callable[..., Iterator[Any]] = _log_progress
+    if sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive:
+        bars = _Bars(console)
+        stack.callback(bars.stop)
+        display = bars.follow
     stack.callback(progress_display.reset, progress_display.set(display))
 
     if threading.current_thread() is threading.main_thread():
@@ -105,36 +107,28 @@ class _Notes(logging.Handler):
         say("note", record.getMessage())
 
 
-class _Bars:
-    """Bars for the loops in progress, which vanish when those end."""
+class _Bars(Progress):
+    """Bars for the loops in progress, shown once those prove slow and until they end."""
 
-    def __init__(self) -> None:
-        console = Console(stderr=True)
-        self.on_terminal = sys.stderr.isatty() and not console.is_dumb_terminal
-        self.progress = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeRemainingColumn(),
-            console=console,
-            transient=True,
-            redirect_stdout=False,
-        )
+    def __init__(self, console: Console) -> None:
+        name = TextColumn("{task.description}", markup=False)
+        columns = (name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+        super().__init__(*columns, console=console, transient=True, redirect_stdout=False)
 
-    def track(self, items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:
-        progress, start = self.progress, time.monotonic()
-        task = progress.add_task(printable(description), total=total, visible=False)
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield self.make_tasks_table(t for t in self.tasks if (t.elapsed or 0) > _BAR_DELAY)
+
+    def follow(self, items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:
+        task = self.add_task(printable(description), total=total)
+        self.start()
         try:
             for item in items:
-                if time.monotonic() - start > _BAR_DELAY:
-                    progress.update(task, visible=True)
-                    progress.start()
                 yield item
-                progress.advance(task)
+                self.advance(task)
         finally:
-            progress.remove_task(task)
-            if not progress.tasks and progress.live.is_started:
-                progress.stop()
+            self.remove_task(task)
+            if not self.tasks:
+                self.stop()
 
 
 def _log_progress(items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:

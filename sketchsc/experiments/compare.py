@@ -104,8 +104,9 @@ def compare(
                 _warm_up(method, data, subspace_dim)
             try:
                 runs = [_timed(method, data, k, subspace_dim, seed) for seed in seeds]
-            except (InputError, MemoryError) as error:
-                _record(comparison, Failure(name, method.name, str(error) or "out of memory"))
+            except Exception as error:  # Even a solver's failure must not lose hours of results.
+                reason = str(error) if isinstance(error, InputError) else f"it failed: {error!r}"
+                _record(comparison, Failure(name, method.name, reason))
                 continue
             for seed, (labels, seconds) in zip(seeds, runs, strict=True):
                 facts = (name, _hopkins_kind(entry), len(truth), true_k, method.name, seed)
@@ -165,7 +166,7 @@ def _warm_up(method: Method, data: Data, dim: Count) -> None:
         from sketchsc.hypergraph import make_block_model
 
         sample = make_block_model(_WARM_UP_ROWS, absent=data.absent, random_state=0)[0]
-    with suppress(InputError):
+    with suppress(Exception):  # The real run reports it.
         _timed(method, sample, 2, dim, 0)
 
 

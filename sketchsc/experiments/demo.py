@@ -19,7 +19,8 @@ from sketchsc.feedback import note, progress
 from sketchsc.io.output import write_points
 from sketchsc.io.spool import ScratchFolder
 
-DEMO_FILES = ("points.h5", "anchored.h5", "uniform.h5", "demo.png")
+# Each run replaces these, so they have names that a user's own files are unlikely to have.
+DEMO_FILES = ("demo-points.h5", "demo-anchored.h5", "demo-uniform.h5", "demo.png")
 
 # One cell of the paper's grid.
 _N, _K, _DIM, _FEATURES, _NOISE, _TUPLE_SIZE = 1800, 3, 3, 50, 0.05, 5
@@ -38,7 +39,7 @@ def run_demo(folder: Path, seed: int) -> Grid:
     points_file, anchored_file, uniform_file, picture = (folder / name for name in DEMO_FILES)
     points, truth = make_subspaces(_N, _K, _DIM, _FEATURES, noise=_NOISE, random_state=seed)
     write_points(points_file, points.shape, points.dtype, [(points, truth)])
-    note("loading the kernels; the first run also compiles them, which takes about a minute")
+    note("loading the kernels; the first run also compiles them, which takes about half a minute")
     with ScratchFolder() as scratch:
         few = points[:_WARM_UP_POINTS]
         for method in progress(_methods(few, few, scratch, seed).values(), "Loading", 4):
@@ -71,7 +72,7 @@ def _methods(
     points: np.ndarray, source: np.ndarray | Path, folder: Path, seed: int
 ) -> dict[str, Callable[[], np.ndarray]]:
     def through_file(sampler: str, tuple_size: int | None) -> np.ndarray:
-        path = folder / f"{sampler}.h5"
+        path = folder / f"demo-{sampler}.h5"
         build_sketch(
             source,
             path,
@@ -96,7 +97,7 @@ def _size(path: Path) -> str:
 
 
 def _draw(points: np.ndarray, sketch_file: Path, labels: np.ndarray) -> Figure:
-    figure = Figure(figsize=(10.5, 3.9), layout="constrained")
+    figure = Figure(figsize=(11.2, 4.2), layout="constrained")
     before, sketch, after = figure.subplots(1, 3)
     before.scatter(*plots.principal_view(points).T, 6, "#555555", linewidths=0)
     before.set(title=f"{_N:,} points in {_FEATURES} dimensions", xlabel=plots.PRINCIPAL_VIEW)
@@ -107,5 +108,6 @@ def _draw(points: np.ndarray, sketch_file: Path, labels: np.ndarray) -> Figure:
     plots.draw_clusters(after, plots.flat_view(points, labels), np.arange(_N), labels, None)
     after.set(title=f"The {_K} subspaces found from it", xlabel=plots.FLAT_VIEW)
     for axes in figure.axes:
-        axes.set(xticks=[], yticks=[], box_aspect=1, frame_on=False)
+        axes.set(xticks=[], yticks=[], box_aspect=1)
+        axes.spines[:].set_color("#CCCCCC")
     return figure

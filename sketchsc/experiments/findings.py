@@ -34,7 +34,8 @@ def score(truth: np.ndarray | None, labels: np.ndarray) -> Facts:
     """Compare labels (n,) with the truth, if there is any. Rows whose truth is -1 are left out."""
     if truth is None or not (scored := truth >= 0).any():
         return {}
-    truth, kept = truth[scored], labels[scored]
+    # Masks copy, which at ten million rows is worth avoiding.
+    truth, kept = (truth, labels) if scored.all() else (truth[scored], labels[scored])
     wrong = int(np.count_nonzero(mistakes(truth, kept)))
     return {
         "scored": len(kept),

@@ -27,6 +27,7 @@ _SAMPLERS = {
     "hsclr-uniform": "uniform",
     "hsclr-paper": "uniform",
 }
+_SKETCHING = ("subspace_dim", "tuple_size", "rate", "scale", "whiten", "project", "memory")
 _IN_MEMORY_POINTS = 200_000  # The sketch of more is kept on disk.
 
 
@@ -38,6 +39,10 @@ class Request:
     n_clusters: Count | None = None
     seed: int = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if "outliers" in self.settings and self.method.name != "hsclr":
+            raise InputError(f"--outliers does not apply to {self.method.name}; leave it out")
 
     @property
     def k(self) -> Count:
@@ -96,8 +101,7 @@ def _cluster_points(points: Points, request: Request, scratch: Path) -> Result:
     if method.name not in _SAMPLERS:
         dim = request.only("subspace_dim", on="points").get("subspace_dim", "auto")
         return Result(method.run(data_of(points), request.k, dim, request.seed))
-    sketching = ("subspace_dim", "tuple_size", "rate", "scale", "whiten", "project", "memory")
-    settings = request.only(*sketching, *["outliers"] * (method.name != "hsc"), on="points")
+    settings = request.only(*_SKETCHING, "outliers", on="points")
     settings.pop("outliers", None)
     sketch = sketchsc.build_sketch(
         points.rows,
@@ -122,8 +126,7 @@ def _cluster_tracks(tracks: Tracks, request: Request) -> Result:
 
 def _cluster_saved_sketch(found: SketchFile, request: Request) -> Result:
     method, header = request.method, found.sketch.header
-    allowed = ["outliers"] * (method.name != "hsc")
-    dim = request.only("subspace_dim", *allowed, on="a sketch").get("subspace_dim", "auto")
+    dim = request.only("subspace_dim", "outliers", on="a sketch").get("subspace_dim", "auto")
     if dim not in ("auto", header.get("subspace_dim", dim)):
         raise InputError(
             f"this sketch was made with --dim {header['subspace_dim']}; leave --dim out, "

@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.io import savemat
 from sketchsc.experiments import demo
 from sketchsc.experiments.compare import Comparison, Score
 from sketchsc.experiments.grid import Grid
+from sketchsc.experiments.methods import METHODS
 from sketchsc.experiments.reports import summarize
 from sketchsc.motion import make_tracks
 
@@ -73,6 +75,17 @@ def test_the_default_methods_suit_the_input(run, model, name, methods):
     assert results[0]["error_percent"] == 0
 
 
+def test_a_method_that_fails_loses_no_other_result(run, monkeypatch):
+    def diverge(*_):
+        raise np.linalg.LinAlgError("did not converge")
+
+    monkeypatch.setitem(METHODS, "ssc", replace(METHODS["ssc"], runner=diverge))
+    run("generate -n 60 -o a.h5")
+    report = run.json("compare a.h5 --methods ssc,tsc")
+    assert [result["method"] for result in report["results"]] == ["tsc"]
+    assert "did not converge" in report["failures"][0]["reason"]
+
+
 def test_labels_beside_a_file_are_found_in_a_zip_too(run):
     Path("set").mkdir()
     run("generate -n 60 -o set/a.npy")
@@ -129,4 +142,4 @@ def test_the_demo_clusters_from_its_files(run, monkeypatch):
     assert [row.split("  ")[0] for row in rows] == ["HSCLR", "HSCLR, uniform", "SSC", "TSC"]
     assert all(float(row.split()[-2]) <= 1 for row in rows)
     assert {path.name for path in Path("out").iterdir()} == set(demo.DEMO_FILES)
-    assert run.json("cluster out/uniform.h5 out/points.h5")["error_percent"] <= 1
+    assert run.json("cluster out/demo-uniform.h5 out/demo-points.h5")["error_percent"] <= 1
