@@ -47,6 +47,13 @@ def most_correlated(queries: np.ndarray, points: np.ndarray, first: int) -> np.n
     return best[0][:, 0]
 
 
+def largest_in_rows(table: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns (b, count) and sizes of each row's largest float32 magnitudes."""
+    best = _nobody(len(table), count)
+    _offer_rows(table, table.shape[1], 0, best)  # Numbered past the columns, rows skip none.
+    return best[:2]
+
+
 def _nobody(n_queries: int, count: int) -> Best:
     values = np.full((n_queries, count), -1, np.float32)
     return np.zeros((n_queries, count), np.int32), values, values[:, -1].copy()

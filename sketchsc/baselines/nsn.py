@@ -10,7 +10,8 @@ from sketchsc.baselines.base import (
     setting,
     without_spare_features,
 )
-from sketchsc.baselines.links import new_directions, symmetric_affinity
+from sketchsc.baselines.links import new_directions, sparse_rows, symmetric_affinity
+from sketchsc.baselines.neighbors import largest_in_rows
 from sketchsc.checks import Seed
 from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
 
@@ -67,14 +68,18 @@ def subspace_affinity(units: np.ndarray, dim: int, n_neighbors: int) -> sparse.c
         rows, newest = np.arange(stop - start), np.arange(start, stop)
         bases = np.zeros((len(rows), dim, units.shape[1]))
         projections = np.zeros((len(rows), len(units)), np.float32)
-        for step in range(n_neighbors):
-            projections[rows, newest] = -np.inf  # Marks a member, and keeps it from being chosen.
-            if step < dim:
-                bases[:, step] = new_directions(bases[:, :step], units[newest], TOLERANCE)
-                products = bases[:, step].astype(np.float32) @ dictionary.T
-                projections += np.square(products, out=products)
-            newest = projections.argmax(axis=1)
-        projections[rows, newest] = -np.inf
-        return sparse.csr_array((projections < 0) | (projections > 1 - TOLERANCE))
+        products = np.empty_like(projections)
+        for step in range(dim):
+            if step:
+                newest = projections.argmax(axis=1)
+            projections[rows, newest] = -np.inf  # A member: last for argmax, first by magnitude.
+            bases[:, step] = new_directions(bases[:, :step], units[newest], TOLERANCE)
+            np.matmul(bases[:, step].astype(np.float32), dictionary.T, out=products)
+            projections += np.square(products, out=products)
+        members, sizes = largest_in_rows(projections, n_neighbors + 1)
+        links = sparse_rows(members, np.ones(members.shape, bool), len(units))
+        if sizes[:, -1].max() > 1 - TOLERANCE:  # Further points may lie in the subspace.
+            links += sparse.csr_array(projections > 1 - TOLERANCE)
+        return links
 
     return symmetric_affinity(link_rows, len(units), _BLOCK, "NSN")
