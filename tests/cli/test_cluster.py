@@ -154,9 +154,8 @@ def test_a_scheduler_s_workers_sketch_a_parsed_table(run, monkeypatch):
     monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 100)
     np.savetxt("points.txt", X)
     run("sketch points.txt -k 3 -o local.h5")
-    with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as cluster:
         run("sketch points.txt -k 3 -o remote.h5 --scheduler", cluster.scheduler_address)
     assert Path("remote.h5").read_bytes() == Path("local.h5").read_bytes()
     assert "no Dask scheduler" in run.error("sketch points.txt -o a.h5 --scheduler no-such://")
