@@ -103,7 +103,8 @@ class AnchoredSketch(Sketch):
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the edges (M, d) and weights (M,). The last column is the point; the rest, a core.
 
-        A point is in an edge twice if it is a member of that core.
+        A row number can repeat in an edge: the point may be a member of the core, and the core
+        of a small cluster is filled up with repeats.
         """
         count = self.n_nodes * self.arrays["cores"].shape[1]
         needed = count * (8 * self.header["tuple_size"] + 16)

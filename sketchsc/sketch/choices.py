@@ -14,9 +14,9 @@ from sketchsc.sketch.trial import Trial
 
 _FIRST_K = 6
 _FIRST_DIMS = (3, 6, 16)
-_PATCH_DIM = 2  # Data that is not flat is covered by small flat patches.
+_PATCH_DIM = 3  # Data that is not flat is covered by small flat patches.
 _POINTS_A_PATCH_AXIS = 12
-_WHITENING_GAIN = 0.65  # Fewer dimensions alone make clusters overlap somewhat less.
+_CLEAR_GAIN = 0.65  # Fewer dimensions alone make clusters overlap somewhat less.
 _DIMS_A_CLUSTER = 8
 _COMPACT_DIMS = 100
 _CLEAR_SEPARATION = 0.98
@@ -36,6 +36,12 @@ class _Outcome(NamedTuple):
     projection: Projection | None
     is_flat: bool  # Most points are in clusters that have a clear dimension.
     is_settled: bool  # Whitening could add nothing.
+
+    def clearly_beats(self, other: "_Outcome") -> bool:
+        k = max(self.k, other.k)
+        return k > 1 and 1 - self.trial.separation(k) < _CLEAR_GAIN * (
+            1 - other.trial.separation(k)
+        )
 
 
 def choose(pilot: np.ndarray, request: Request, seed: int) -> Choices:
@@ -60,9 +66,7 @@ def choose(pilot: np.ndarray, request: Request, seed: int) -> Choices:
     if may_whiten and not outcome.is_settled and whitened_dims < min(pilot.shape):
         whitened = whitening(pilot, whitened_dims, seed)
         rival = _Search(pilot, whitened, request, seed).run(_FIRST_DIMS[:1])
-        k = max(outcome.k, rival.k)
-        overlap, rival_overlap = (1 - each.trial.separation(k) for each in (outcome, rival))
-        if rival_overlap < _WHITENING_GAIN * overlap and k > 1:
+        if rival.clearly_beats(outcome):
             outcome = rival._replace(is_flat=rival.is_flat or outcome.is_flat)
     _report(outcome, request)
     return Choices(outcome.k, outcome.trial.dim, outcome.projection, outcome.trial, outcome.is_flat)
@@ -104,24 +108,27 @@ class _Search:
             return _Outcome(trial, k, self.projection, found is not None, is_settled)
 
         most = self._largest_dimension()
-        tried: set[int] = set()
+        tried: dict[int, tuple[Trial, int]] = {}
         candidates = []
         for first in sorted({min(first, most) for first in first_dims}):
             dim: int | None = first
+            if first > most:
+                break
             if tried:  # Higher dimensions cost more, so a rough trial says if they are worth it.
                 dim, _ = _dimension(*self.trial(first, rough=True), most)
             while dim is not None and dim not in tried:
-                tried.add(dim)
-                trial, k = self.trial(dim)
+                trial, k = tried[dim] = self.trial(dim)
                 dim, is_settled = _dimension(trial, k, most)
                 if dim == trial.dim:
                     candidates.append(_Outcome(trial, k, self.projection, True, is_settled))
                     if is_settled:
                         return candidates[-1]
-        if candidates:
-            return max(candidates, key=lambda outcome: outcome.trial.separation(outcome.k))
-        trial, k = self.trial(min(most, _PATCH_DIM, self.cluster_size // _POINTS_A_PATCH_AXIS))
-        return _Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
+                    most = max(min(most, rank(self.points) - 1), trial.dim)  # One flat fits all.
+        dim = min(most, _PATCH_DIM, self.cluster_size // _POINTS_A_PATCH_AXIS)
+        trial, k = tried.get(dim) or self.trial(dim)
+        patches = _Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
+        best = max(candidates, key=lambda each: each.trial.separation(each.k), default=patches)
+        return patches if patches.clearly_beats(best) else best
 
     def _largest_dimension(self) -> int:
         """Return the most that flats could have, and still tell the clusters apart."""

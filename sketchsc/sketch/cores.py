@@ -7,10 +7,12 @@ import numpy as np
 from sketchsc.sketch.links import FAR, MAX_CORES, Links, link, resolution
 from sketchsc.threads import spans, thread_map
 
+AXIS_COST = 1e-9
 _POOL = 4096  # Rows among which a core finds its members.
 _FEW_SPARE_DIMENSIONS = 8
 _PROBES = 512
 _GROWTH_STEPS = 3
+_JUMP = 5  # From the median member's fit to that of a point of another cluster.
 _SEEDS_AT_ONCE = 16
 _RARE_SHARE = 8  # One core in so many is seeded where the others fit worst.
 
@@ -23,6 +25,7 @@ class Cores(NamedTuple):
     members: np.ndarray  # (c, size): rows of the sample
     flats: np.ndarray  # (c, 1 + m, features), as `fit_cores` gives them
     slack: np.ndarray  # (c,): added to each fit, so that a loose core wins no point by chance
+    breaks_ties: bool  # The slack includes `AXIS_COST` for each axis.
 
     def link(self, rows: np.ndarray) -> Links:
         """Return the edges of the rows (n, features)."""
@@ -57,9 +60,8 @@ def grow_cores(sample: np.ndarray, count: int, k: int, dim: int, size: int | Non
     center, scale = _standard_frame(sample[:_POOL])
     pool = _standard(sample[:pool_size], center, scale)
     rare = count // _RARE_SHARE if 2 * count < n else 0
-    members, flats, slack = _grow_all(pool, np.arange(count - rare), size, dim)
-    dtype = _precision(flats, pool[:_PROBES])
-    cores = Cores(center, scale, members, flats.astype(dtype), slack.astype(dtype))
+    grown = _grow_all(pool, np.arange(count - rare), size, dim)
+    cores = _assemble(center, scale, grown, pool[:_PROBES])
     if not rare:
         return cores
 
@@ -67,13 +69,25 @@ def grow_cores(sample: np.ndarray, count: int, k: int, dim: int, size: int | Non
     worst = np.argsort(-np.concatenate(list(fits)), kind="stable")[:pool_size]
     # Ranks in geometric steps reach a missed cluster of any size, behind any number of outliers.
     ranks = np.geomspace(1, max(1, min(n // 8, pool_size) - rare), rare).astype(int)
-    pool = _standard(sample[worst], center, scale)
-    members, flats, slack = _grow_all(pool, ranks - 1 + np.arange(rare), size, dim)
-    return cores._replace(
-        members=np.concatenate([cores.members, worst[members]]),
-        flats=np.concatenate([cores.flats, flats], dtype=dtype),
-        slack=np.concatenate([cores.slack, slack], dtype=dtype),
-    )
+    rare_pool = _standard(sample[worst], center, scale)
+    members, *rest = _grow_all(rare_pool, ranks - 1 + np.arange(rare), size, dim)
+    grown = tuple(map(np.concatenate, zip(grown, (worst[members], *rest), strict=True)))
+    return _assemble(center, scale, grown, pool[:_PROBES])
+
+
+def _assemble(
+    center: np.ndarray, scale: float, grown: tuple[np.ndarray, ...], probes: np.ndarray
+) -> Cores:
+    """Choose float32, unless it would blur fits that are small but not zero."""
+    members, flats, slack = grown
+    shares = _squared_distances(flats, probes) / (_squared_lengths(probes) + 1)
+    is_fine = np.mean((shares > 1e-11) & (shares < 1e-5)) > 0.02
+    # Without noise, a core with axes to spare can hold two flats exactly. The lesser flat wins.
+    axes = np.count_nonzero(flats[:, 1:].any(axis=2), axis=1)
+    breaks_ties = bool(np.ptp(axes))
+    dtype = np.float64 if is_fine or breaks_ties else np.float32
+    slack = slack + AXIS_COST * breaks_ties * axes
+    return Cores(center, scale, members, flats.astype(dtype), slack.astype(dtype), breaks_ties)
 
 
 def fit_cores(members: np.ndarray, dim: int) -> np.ndarray:
@@ -115,7 +129,7 @@ def _grow(pool: np.ndarray, seeds: np.ndarray, size: int, dim: int) -> tuple[np.
         else:
             cores, places = np.nonzero(_owns_an_axis(points, flats))
             fits[cores, members[cores, places]] = np.inf
-        members = _smallest(fits, first + (size - first) * step // _GROWTH_STEPS)
+        members = _nearest_alike(fits, first + (size - first) * step // _GROWTH_STEPS)
     flats = fit_cores(pool[members], dim)
     # A core is judged by the points just beyond its members, to which it was not fitted.
     beyond = min(size + size // 2, len(pool) - 1)
@@ -141,6 +155,15 @@ def _neighbourhoods(
     gaps = [1 - np.abs(np.take_along_axis(cosines, at, 1)).min(axis=1) for at in (halves, in_line)]
     in_line = np.where((gaps[0] <= 1.5 * gaps[1])[:, None], halves, in_line)
     return _smallest(lengths - 2 * products, size), in_line
+
+
+def _nearest_alike(fits: np.ndarray, count: int) -> np.ndarray:
+    """Return the points (c, count) that fit best. Where a small cluster runs out, some repeat."""
+    nearest = _smallest(fits, count)
+    nearest = np.take_along_axis(nearest, np.argsort(np.take_along_axis(fits, nearest, 1)), 1)
+    fits = np.take_along_axis(fits, nearest, 1)
+    alike = fits <= _JUMP * np.maximum(fits[:, count // 2, None], 1e-12)
+    return np.take_along_axis(nearest, np.arange(count) % alike.sum(axis=1, keepdims=True), 1)
 
 
 def _owns_an_axis(members: np.ndarray, flats: np.ndarray) -> np.ndarray:
@@ -170,12 +193,6 @@ def _squared_distances(flats: np.ndarray, points: np.ndarray) -> np.ndarray:
     np.subtract(_squared_lengths(points), fits, out=fits)
     fits += _squared_lengths(flats[:, 0])[:, None]
     return np.abs(fits, out=fits)
-
-
-def _precision(flats: np.ndarray, points: np.ndarray) -> type:
-    """Choose float32, unless it would blur fits that are small but not zero."""
-    shares = _squared_distances(flats, points) / (_squared_lengths(points) + 1)
-    return np.float64 if np.mean((shares > 1e-11) & (shares < 1e-5)) > 0.02 else np.float32
 
 
 def _standard_frame(rows: np.ndarray) -> tuple[np.ndarray, float]:

@@ -12,7 +12,7 @@ from typing import BinaryIO, Self
 
 from sketchsc.feedback import InputError
 from sketchsc.io.atomic import try_lock
-from sketchsc.sketch.store import JOURNAL_MAGIC, Header
+from sketchsc.sketch.store import JOURNAL_MAGIC, Header, begins_journal
 
 _RECORD = struct.Struct("<II")  # The payload's length, and a checksum of it and its number.
 _MAX_RECORD = 2**28
@@ -26,7 +26,7 @@ class Journal:
         self.header: Header | None = None
         self._starts: list[int] = []
         self._end = len(JOURNAL_MAGIC)
-        if not JOURNAL_MAGIC.startswith(file.read(len(JOURNAL_MAGIC))):
+        if not begins_journal(file.read(len(JOURNAL_MAGIC))):
             file.close()
             raise InputError(f"{path} is not an unfinished sketch of this release; move it away")
         while (payload := self._next_record()) is not None:

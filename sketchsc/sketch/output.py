@@ -113,8 +113,7 @@ def claim_output(path: Path, resume: bool, overwrite: bool) -> Iterator[Output]:
     with Journal.claim(journal_path(path)) as journal:
         try:
             yield Output(path, journal, resume, overwrite)
-        except BaseException as error:
-            refused = isinstance(error, InputError) and not journal.blocks_done
-            if journal.header is None or (refused and not resume and overwrite):
+        except BaseException:
+            if journal.header is None:
                 journal.remove()
             raise

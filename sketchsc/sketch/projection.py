@@ -53,7 +53,8 @@ def rank(rows: np.ndarray) -> int:
 def _decomposed(rows: np.ndarray, dimensions: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     count = min(dimensions, *rows.shape)
     _, values, axes = randomized_svd(rows, count, n_iter=7, random_state=seed % 2**32)
-    return values, axes.T
+    missing = min(dimensions, rows.shape[1]) - count  # There are too few rows to give them.
+    return np.pad(values, (0, missing)), np.pad(axes.T, [(0, 0), (0, missing)])
 
 
 def _directions(rows: np.ndarray) -> np.ndarray:

@@ -58,7 +58,12 @@ def is_journal(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         start = file.read(len(JOURNAL_MAGIC))
-    return start == JOURNAL_MAGIC or (path.suffix == ".partial" and JOURNAL_MAGIC.startswith(start))
+    return start == JOURNAL_MAGIC or (path.suffix == ".partial" and begins_journal(start))
+
+
+def begins_journal(start: bytes) -> bool:
+    """Tell whether a file's first bytes could be a journal's, torn by a kill or a power cut."""
+    return JOURNAL_MAGIC.startswith(start.rstrip(b"\0"))
 
 
 def is_sketch(path: Path) -> bool:

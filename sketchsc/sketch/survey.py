@@ -30,8 +30,8 @@ def block_count(rows: RowSource) -> int:
 
 
 def pilot_size(n: int, features: int) -> int:
-    """Return the pilot's rows: an eighth of the points, within bounds on its rows and its size."""
-    return min(n, max(8192, n // 8), 32768, max(2048, 2**23 // features))
+    """Return the pilot's rows: enough to hold a cluster of a thousandth, unless rows are long."""
+    return min(n, 32768, max(2048, 2**23 // features))
 
 
 def survey(rows: RowSource, seed: int, workers: Workers) -> Survey:

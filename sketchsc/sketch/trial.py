@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchsc.hypergraph.anchored import CoreGraph, is_shared, vote
 from sketchsc.hypergraph.spectral import top_eigenvectors
-from sketchsc.sketch.cores import core_count, grow_cores
+from sketchsc.sketch.cores import AXIS_COST, core_count, grow_cores
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM, Shape, shape_of
 
 _JUDGED_ROWS = 2048
@@ -37,6 +37,8 @@ class Trial:
         fits = self.cores.fits(self.rows)
         best = fits.min(axis=0)
         widths = np.maximum(np.sqrt(best * fits.mean(axis=0)) - best, 1e-3 * best)
+        if self.cores.breaks_ties:
+            widths[best < 100 * AXIS_COST] = AXIS_COST
         weights = np.exp(_SHARPNESS * (best - fits) / widths)
         weights /= weights.sum(axis=0)
         weights *= is_shared(weights.sum(axis=1), np.sum(weights**2, axis=1))[:, None]
