@@ -13,6 +13,7 @@ from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors, unit_rows
 from sketchsc.jit import kernel
 
 _LEAST_SUPPORT = 2.5
+_APART = 0.999  # With k eigenvalues above this, the coordinates are k orthogonal points.
 _KMEANS_ROWS = 2048
 _MAX_ROUNDS = 10
 
@@ -33,8 +34,8 @@ class CoreGraph:
     def _core_sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.cores.ravel(), values.ravel(), self.n_cores)
 
-    def axes(self, count: int, seed: int) -> np.ndarray:
-        """Return the map (cores, count) from a node's weights to its spectral coordinates.
+    def spectrum(self, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return eigenvalues (count,), and the map (cores, count) from weights to coordinates.
 
         The eigenvectors of the nodes' Z Zᵀ come from those of the cores' much smaller Zᵀ Z.
         """
@@ -43,16 +44,19 @@ class CoreGraph:
         gram *= scale[:, None]
         gram *= scale
         values, vectors = top_eigenvectors(gram, min(count, self.n_cores), seed)
-        return scale[:, None] * vectors * (values > 1e-9) / np.sqrt(np.maximum(values, 1e-9))
+        return values, scale[:, None] * vectors * (values > 1e-9) / np.sqrt(
+            np.maximum(values, 1e-9)
+        )
 
     def spectral_rule(self, k: int, seed: int) -> "SpectralRule":
         """Run k-means on the spectral coordinates."""
-        axes = self.axes(k, seed)
+        values, axes = self.spectrum(k, seed)
         # A node of each core joins the sample, so that no small cluster is left out of it.
         champions = np.unique(self.cores[:, 0], return_index=True)[1]
         some = np.random.default_rng(seed).permutation(len(self.cores))[: max(_KMEANS_ROWS, 20 * k)]
         rows = unit_rows(self.shares[np.union1d(some, champions)] @ axes)
-        labels = np.unique(kmeans(rows, min(k, len(rows)), seed), return_inverse=True)[1]
+        restarts = 1 if values[-1] > _APART else 10
+        labels = np.unique(kmeans(rows, min(k, len(rows)), seed, restarts), return_inverse=True)[1]
         members = _indicator(labels, labels.max() + 1)
         return SpectralRule(axes, members @ rows / members.sum(axis=1)[:, None])
 

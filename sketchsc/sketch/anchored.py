@@ -190,7 +190,7 @@ class AnchoredSketch(Sketch):
         rows = stratified(self.n_nodes, max_points, np.random.default_rng(seed))
         cores, weights, _ = self._take(rows)
         with serial_blas():
-            axes = self._graph(self._sample(seed)).axes(max(k, 2), seed)
+            _, axes = self._graph(self._sample(seed)).spectrum(max(k, 2), seed)
         return rows, coordinates(cores, weights, np.pad(axes, [(0, 0), (0, axes.shape[1] < 2)]))
 
     def _graph(self, sample: Links) -> CoreGraph:

@@ -8,7 +8,7 @@ from sketchsc.sketch.links import FAR, MAX_CORES, Links, link, resolution
 from sketchsc.threads import spans, thread_map
 
 AXIS_COST = 1e-9
-_POOL = 4096  # Rows among which a core finds its members.
+_POOL = 4096
 _FEW_SPARE_DIMENSIONS = 8
 _PROBES = 512
 _GROWTH_STEPS = 3
@@ -48,18 +48,22 @@ def _core_size(n: int, k: int, dim: int) -> int:
     return min(n, max(min(6 * (dim + 1) + 8, n // (3 * k)), min(_first_size(dim), n // k), dim + 1))
 
 
+def _pool_size(count: int, n_members: int, dim: int, features: int) -> int:
+    """Return enough rows for neighbours to share a flat, which takes more in higher dimensions."""
+    # With little room around the flats, the nearest of many points would differ only by noise.
+    least = count * (2 if features - dim <= _FEW_SPARE_DIMENSIONS else 8)
+    return max(least, min(n_members * 2 ** (dim + 1), _POOL))
+
+
 def grow_cores(sample: np.ndarray, count: int, k: int, dim: int, size: int | None) -> Cores:
-    """Grow up to `count` cores for k clusters, from distinct, shuffled rows (n, features)."""
+    """Grow about `count` cores for k clusters, from distinct, shuffled rows (n, features)."""
     n, features = sample.shape
-    count, size = min(count, n), min(size or _core_size(n, k, dim), n)
-    pool_size = max(_POOL, 8 * count)
-    if features - dim <= _FEW_SPARE_DIMENSIONS:
-        # The nearest of many points would differ only by noise, and any flat passes through some.
-        pool_size = min(pool_size, max(k * size * 2 ** (dim + 1), 2 * count))
-    pool_size = min(pool_size, n)
-    center, scale = _standard_frame(sample[:_POOL])
+    count = n if n <= min(2 * count, MAX_CORES) else count  # Then no cluster lacks seeds by chance.
+    size = min(size or _core_size(n, k, dim), n)
+    pool_size = min(_pool_size(count, k * size, dim, features), n)
+    center, scale = _standard_frame(sample[:pool_size])
     pool = _standard(sample[:pool_size], center, scale)
-    rare = count // _RARE_SHARE if 2 * count < n else 0
+    rare = count // _RARE_SHARE if count < n else 0
     grown = _grow_all(pool, np.arange(count - rare), size, dim)
     cores = _assemble(center, scale, grown, pool[:_PROBES])
     if not rare:
@@ -121,23 +125,24 @@ def _grow(pool: np.ndarray, seeds: np.ndarray, size: int, dim: int) -> tuple[np.
     members = np.concatenate(_neighbourhoods(pool, seeds, first))
     # Points near the centre are near many flats, so they say little about any one.
     relevance = 1 / (_squared_lengths(pool) + 0.05)
-    for step in range(1, _GROWTH_STEPS + 1):
-        flats = fit_cores(points := pool[members], dim)
-        fits = _squared_distances(flats, pool) * relevance
-        if step < _GROWTH_STEPS:  # The seed keeps a core from drifting to a tighter cluster.
-            fits[np.arange(len(fits)), np.tile(seeds, 2)] = -1
-        else:
-            cores, places = np.nonzero(_owns_an_axis(points, flats))
-            fits[cores, members[cores, places]] = np.inf
+    for step in range(1, _GROWTH_STEPS):
+        fits = _squared_distances(fit_cores(pool[members], dim), pool) * relevance
+        fits[np.arange(len(fits)), np.tile(seeds, 2)] = -1  # Or it might drift to another cluster.
         members = _nearest_alike(fits, first + (size - first) * step // _GROWTH_STEPS)
     flats = fit_cores(pool[members], dim)
-    # A core is judged by the points just beyond its members, to which it was not fitted.
+    fits = _squared_distances(flats, pool) * relevance
+    # A candidate is judged by the points just beyond its members, to which it was not fitted.
     beyond = min(size + size // 2, len(pool) - 1)
-    spread = np.partition(_squared_distances(flats, pool) * relevance, beyond, axis=1)[:, beyond]
+    spread = np.partition(fits, beyond, axis=1)[:, beyond]
     near, in_line = np.maximum(spread, 1e-12).reshape(2, -1)
     chosen = np.arange(len(seeds)) + len(seeds) * (in_line <= near)
-    slack = 4 * spread[chosen] / (pool.shape[1] - dim) / relevance[members[chosen]].mean(axis=1)
-    return np.sort(members[chosen], axis=1), flats[chosen], slack
+    members, fits = members[chosen], fits[chosen]
+
+    cores, places = np.nonzero(_owns_an_axis(pool[members], flats[chosen]))
+    fits[cores, members[cores, places]] = np.inf
+    members = np.sort(_nearest_alike(fits, size), axis=1)
+    slack = 4 * spread[chosen] / (pool.shape[1] - dim) / relevance[members].mean(axis=1)
+    return members, fit_cores(pool[members], dim), slack
 
 
 def _neighbourhoods(

@@ -9,7 +9,7 @@ from sketchsc.hypergraph.spectral import top_eigenvectors
 from sketchsc.sketch.cores import AXIS_COST, core_count, grow_cores
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM, Shape, shape_of
 
-_JUDGED_ROWS = 2048
+_JUDGED_ROWS = 1024
 _SHAPE_ROWS = 512
 _SHARPNESS = 3.0
 
@@ -24,8 +24,8 @@ class Trial:
         count = max(48, 8 * k) if rough else core_count(k)
         self.cores = grow_cores(pilot, count, k, dim, size)
         rows = np.zeros(len(pilot), bool)
-        rows[: max(_JUDGED_ROWS, 40 * k)] = True
-        rows[self.cores.members[:, ::4]] = True  # Rare clusters are judged too.
+        rows[: max(_JUDGED_ROWS, 100 * k)] = True
+        rows[self.cores.members[:, ::8]] = True  # Rare clusters are judged too.
         self.rows = pilot[rows]
 
     @cached_property
