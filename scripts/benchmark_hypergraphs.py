@@ -8,7 +8,6 @@ python scripts/benchmark_hypergraphs.py censored
 import argparse
 import os
 import resource
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +18,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse.linalg import eigsh
 from sklearn.cluster import KMeans
+from tables import print_header, print_row, timed
 
 from sketchsc import Hypergraph, error_fraction, hsc, hsclr, hypergraph
 from sketchsc.hypergraph.planted import flip_by_likelihood
@@ -31,15 +31,6 @@ SETS = ("contact-primary-school", "senate-bills", "house-committees", "cora-coau
 
 # Prepares a method's input, untimed, and returns a function from a seed to labels.
 Prepare = Callable[[Hypergraph, int], Callable[[int], np.ndarray]]
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def print_header(*names: str) -> None:
-    print_row(*names)
-    print_row(*["---"] * len(names))
 
 
 def ours(method: Callable, variant: str = "practical") -> Prepare:
@@ -98,27 +89,23 @@ def real(data: Path, seeds: int) -> None:
         "HSC": ours(hsc),
         "HSCLR, literal": ours(hsclr, "paper"),
         "HSC, literal": ours(hsc, "paper"),
-        "XGI": partial(xgi_spectral, xgi.spectral_clustering),
         "XGI's Laplacian, scikit-learn's k-means": partial(xgi_spectral, xgi_with_kmeans),
         "Mt-KaHyPar, imbalance 0.03": partial(partitioner, tool, 0.03),
         "Mt-KaHyPar, imbalance 0.2": partial(partitioner, tool, 0.2),
+        "XGI": partial(xgi_spectral, xgi.spectral_clustering),
     }
     files = [read_hypergraph(data / "hypergraphs" / name) for name in SETS]
     print_header("ARI (seconds)", *SETS)
     for name, prepare in methods.items():
         runs = ((prepare(graph, len(np.unique(truth))), truth) for graph, _, truth in files)
-        repeats = min(seeds, 2) if name == "XGI" else seeds  # It takes a minute a seed.
+        repeats = 1 if name == "XGI" else seeds  # It takes a minute a seed.
         print_row(name, *(score(run, truth, repeats) for run, truth in runs))
 
 
 def score(run: Callable[[int], np.ndarray], truth: np.ndarray, seeds: int) -> str:
     """Return the ARI's mean and deviation, and the median time, which leaves out compiling."""
-    aris, seconds = [], []
-    for seed in range(seeds):
-        start = time.perf_counter()
-        labels = run(seed)
-        seconds.append(time.perf_counter() - start)
-        aris.append(adjusted_rand(truth, labels))
+    seconds, results = zip(*(timed(partial(run, seed)) for seed in range(seeds)), strict=True)
+    aris = [adjusted_rand(truth, labels) for labels in results]
     return f"{np.mean(aris):.3f} ± {np.std(aris):.3f} ({np.median(seconds):.2f})"
 
 
@@ -126,13 +113,11 @@ def measure_scale(n: int) -> tuple[float, float, float]:
     """Return the best seconds of two runs, the error, and this process's peak GB."""
     hsclr(hypergraph.make_block_model()[0], 2)  # Compiles, or loads what was compiled.
     graph, truth = hypergraph.make_block_model(n, 3, n_edges=20 * n, random_state=0)
-    seconds = []
-    for _ in range(2):
-        start = time.perf_counter()
-        labels = hsclr(graph, 3, random_state=0)
-        seconds.append(time.perf_counter() - start)
+    seconds, results = zip(
+        *(timed(lambda: hsclr(graph, 3, random_state=0)) for _ in range(2)), strict=True
+    )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # Linux counts KiB.
-    return min(seconds), error_fraction(truth, labels), peak
+    return min(seconds), error_fraction(truth, results[0]), peak
 
 
 def scale(nodes: int) -> None:
@@ -175,7 +160,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, default=os.environ.get("SKETCHSC_DATA", "."))
     parser.add_argument("--seeds", type=int, default=5, help="for real")
     parser.add_argument("--nodes", type=int, default=1_000_000, help="for scale")
-    parser.add_argument("--trials", type=int, default=200, help="for censored")
+    parser.add_argument("--trials", type=int, default=100, help="for censored")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if arguments.part == "real":

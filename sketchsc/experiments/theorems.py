@@ -82,8 +82,8 @@ def _draw_regimes(rows: list[Row]) -> Figure:
         exact.set(title=f"Exact recovery: {second}", ylabel=_EXACT)
     for axes, unit in zip(grid[1], ("n", "n", "(n ln n)"), strict=True):
         axes.set_xlabel(f"edge count C(n, d) α / {unit}")
-    grid[1, 0].legend()
-    grid[1, 2].legend()
+    lines = {str(line.get_label()): line for axes in grid[1] for line in axes.lines}
+    figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=len(lines))
     return figure
 
 
