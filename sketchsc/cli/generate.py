@@ -89,7 +89,7 @@ def generate(
     seed: Seed = 0,
     overwrite: Overwrite = False,
     dim: Annotated[
-        str | None, option("--dim", "M", "Dimension of the flats, or of each: 1,2,4.", "Points")
+        str | None, option("--dim", "M", "Dimension of the flats, or of each: 2,3,4.", "Points")
     ] = None,
     features: Annotated[int | None, option("--features", "L", "Coordinates.", "Points")] = None,
     noise_convention: Annotated[

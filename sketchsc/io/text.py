@@ -3,12 +3,14 @@
 import codecs
 import gzip
 import io
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
-from sketchsc.feedback import InputError
+from sketchsc.feedback import InputError, note
 from sketchsc.io.limits import check_expansion, check_file, parsing
 
 _GZIP = b"\x1f\x8b"
@@ -20,8 +22,11 @@ _MARKS = {  # UTF-32 comes first, because its mark starts with UTF-16's.
 }
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
+_fell_back = threading.local()  # A codec's error handler cannot be told which file it serves.
+
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:
+    _fell_back.yes = True
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
@@ -74,5 +79,13 @@ def open_text(path: Path) -> Iterator[TextIO]:
             stream = io.BufferedReader(_Unzipped(file, path), 2**16)
         encoding = _encoding(stream.peek(1024)[:1024], path)
         errors = "sketchsc-cp1252" if encoding == "utf-8-sig" else "replace"
+        _fell_back.yes = False
         with io.TextIOWrapper(stream, encoding, errors) as text:
             yield text
+    if _fell_back.yes:
+        _note_code_page(path, path.stat().st_mtime_ns)
+
+
+@cache  # Once a file, however many passes are made.
+def _note_code_page(path: Path, _version: int) -> None:
+    note(f"{path} was read as Windows-1252; if names look wrong, save it as UTF-8")

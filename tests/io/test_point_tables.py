@@ -95,6 +95,13 @@ def test_indexes_ids_and_labels_are_never_coordinates_unnoticed(read, caplog, te
     assert remark in caplog.text
 
 
+def test_a_guessed_code_page_is_noted_once(read, caplog):
+    caplog.set_level("INFO", "sketchsc")
+    read(FORMS["Windows-1252"], "old.csv")
+    read(CLEAN)
+    assert caplog.text.count("Windows-1252") == 1
+
+
 def test_options_override_what_is_recognised(read):
     text = FRAME.assign(label=Y, batch=Y // 2).to_csv()
     rows, truth, ids = read(text, columns="d,2-3,label", labels="batch", ids="1")
