@@ -11,6 +11,8 @@ from sketchsc.checks import require_memory
 from sketchsc.feedback import InputError
 from sketchsc.threads import spans
 
+__all__ = ["error_fraction", "worst_cluster_error"]
+
 _BLOCK = 2**18  # Labels are read in blocks, so that ten million need little memory.
 
 
