@@ -10,10 +10,11 @@ import numpy as np
 
 from sketchsc.jit import kernel
 
-_FEWEST_TRACKS = 5  # A frame in which fewer members are seen has no camera.
+_FEWEST_TRACKS = 6  # A frame in which fewer members are seen has no camera.
 _ROUNDS = 10
 _SPREAD = 0.3  # The parallax's scale is free, and is set to that of a typical object's size.
-_PRIOR = 10.0  # Draws a camera towards the identity where the tracks leave it open.
+_PRIOR = 100.0  # Draws a camera towards the identity where the tracks leave it open.
+_FIRST_NOISE = 1e-5  # About a pixel, squared.
 _NOISE_FLOOR = 1e-10
 
 
@@ -64,7 +65,7 @@ def _fit(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
         points[0, i], points[1, i] = positions[0, reference, i], positions[1, reference, i]
         points[3, i] = 1.0
     _first_parallax(positions, seen, reference, points, weights)
-    noise = 100 * _NOISE_FLOOR
+    noise = _FIRST_NOISE
     for _ in range(_ROUNDS):
         _fix_gauge(points, weights)
         cameras = _fit_cameras(positions, seen, points, weights, _PRIOR * noise)
@@ -72,9 +73,9 @@ def _fit(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
         noise = _typical(state[1], state[0]) + _NOISE_FLOOR
         for i in range(m):
             points[2, i] = state[3, i]
-            weights[i] = (state[0, i] > 0) / (1 + state[1, i] / (3 * noise))
+            weights[i] = (state[0, i] > 0) / (1 + state[1, i] / (2 * noise))
             weights[i] /= 1 + (state[3, i] / (5 * _SPREAD)) ** 2
-    return cameras, noise, _leverage(points, weights)
+    return cameras, noise, _leverage(points, seen, weights)
 
 
 @kernel
@@ -95,7 +96,7 @@ def _first_parallax(
     frames, m = seen.shape
     far, merit = 0, -1.0
     for frame in range(frames):
-        score = _dot(seen[frame], seen[frame], weights) * np.sqrt(abs(frame - reference))
+        score = _dot(seen[frame], seen[frame], weights) * abs(frame - reference) ** 0.25
         if score > merit:
             far, merit = frame, score
     size = np.sqrt((_dot(points[0], points[0], weights) + _dot(points[1], points[1], weights)) / m)
@@ -181,12 +182,19 @@ def _fix_gauge(points: np.ndarray, weights: np.ndarray) -> None:
 
 
 @kernel
-def _leverage(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _leverage(points: np.ndarray, seen: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return each track's share in its own fitted value. A camera has 5.5 unknowns an axis."""
-    basis, leverage = _orthogonal(points, weights), np.empty(len(weights))
-    for i in range(len(weights)):
+    frames, m = seen.shape
+    basis, total = _orthogonal(points, weights), weights.sum()
+    leverage, scarcity, count = np.empty(m), np.zeros(m), np.full(m, 1e-9)
+    for f in range(frames):  # The fewer the tracks in a frame, the more each one pulls its camera.
+        ratio = total / (_dot(seen[f], seen[f], weights) + 1e-9)
+        for i in range(m):
+            scarcity[i] += seen[f, i] * ratio
+            count[i] += seen[f, i]
+    for i in range(m):
         length = basis[0, i] ** 2 + basis[1, i] ** 2 + basis[2, i] ** 2 + basis[3, i] ** 2
-        leverage[i] = min(5.5 / 4 * weights[i] * length, 0.9)
+        leverage[i] = min(5.5 / 4 * weights[i] * length * scarcity[i] / count[i], 0.9)
     return leverage
 
 

@@ -8,9 +8,10 @@ together.
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.linalg
 from scipy import sparse
 
-from sketchsc.hypergraph.spectral import kmeans, normalized, top_eigenvectors, unit_rows
+from sketchsc.hypergraph.spectral import normalized, top_eigenvectors, unit_rows
 from sketchsc.motion.windows import cover, log_misfits, placement_costs
 
 _SPARE_PIECES = 9
@@ -45,7 +46,7 @@ class Segmenter:
         """Cut the tracks into more than k pieces, if they are enough. Returns labels (n,)."""
         at_one_time = np.count_nonzero(~np.isnan(self.tracks[..., 0])) // self.tracks.shape[1]
         count = max(k, min(k + _SPARE_PIECES, at_one_time // _PIECE_SIZE))
-        labels = kmeans(self.embedding(count, seed), count, seed, restarts=3)
+        labels = _nearest_pivots(self.embedding(count, seed))
         return self.refine(_compact(labels), k, rounds=2)[0]
 
     def segment(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +77,7 @@ class Segmenter:
             members = labels == np.arange(count + 1)[:, None]
             misfits = np.array([self.fit(piece)[0] for piece in members])
             own, sizes = misfits[labels, np.arange(len(labels))], members.sum(axis=1)
-            doubts = _estrangement(misfits, own, members) - np.log(self._cuts(members))
+            doubts = _estrangement(misfits, own, members) - np.log(self.cuts(members))
             first, second = np.tril_indices(count + 1, -1)
             smaller = np.minimum(sizes[first], sizes[second])
             # Evidence adds up over tracks, so small pieces are joined first.
@@ -118,11 +119,25 @@ class Segmenter:
             self.fits[key] = log_misfits(self.windows, members)
         return self.fits[key]
 
-    def _cuts(self, members: np.ndarray) -> np.ndarray:
+    def cuts(self, members: np.ndarray) -> np.ndarray:
         """Return the normalised cut between each two pieces."""
         crossing = members @ (self.links @ members.T)
         shares = crossing / np.maximum(crossing.sum(axis=1), 1e-30)
         return shares + shares.T + _CHANCE_CUT
+
+
+def _nearest_pivots(rows: np.ndarray) -> np.ndarray:
+    """Run k-means on unit rows (n, k), from the k most nearly orthogonal of them.
+
+    That start, which pivoted QR finds, misses no small piece and needs no restarts.
+    """
+    k = rows.shape[1]
+    centers = rows[scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][:k]]
+    for _ in range(6):
+        labels = np.argmax(rows @ centers.T - (centers**2).sum(axis=1) / 2, axis=1)
+        members = np.eye(k)[labels].T
+        centers = members @ rows / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    return labels
 
 
 def _estrangement(misfits: np.ndarray, own: np.ndarray, members: np.ndarray) -> np.ndarray:

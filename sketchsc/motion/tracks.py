@@ -10,6 +10,7 @@ from sketchsc.threads import spans
 _GRID = 2.0**-16
 _BLOCK_ENTRIES = 2**20
 _SIGHTINGS = 16
+_WIDEST_RATIO = 4.0
 REACH = 1e3  # Wilder coordinates are clipped, so that their fourth powers fit a float32.
 _SAMPLE_A_FRAME = 1000
 MAX_SAMPLE = 4000
@@ -50,21 +51,33 @@ def visibility(tracks: np.ndarray) -> np.ndarray:
 
 
 def standardized(tracks: np.ndarray, visible: np.ndarray) -> np.ndarray:
-    """Return float32 tracks whose coordinates have median 0 and quartiles 1 apart.
+    """Return float32 tracks with median 0, a spread of about 1, and equal noise in x and y.
 
-    Each axis has its own scale, as normalised coordinates often divide by width and height.
+    Each axis needs its own scale, as normalised coordinates often divide by width and height.
     """
-    seen = np.flatnonzero(visible)
-    rows, frames = np.divmod(seen[:: 1 + len(seen) // _BLOCK_ENTRIES], visible.shape[1])
-    sample = tracks[rows, frames].astype(np.float64)
-    least, low, center, high, most = np.percentile(sample, [0, 25, 50, 75, 100], axis=0)
+    rows = np.flatnonzero(visible.any(axis=1))
+    rows = rows[spread(2 + _BLOCK_ENTRIES // tracks.shape[1], len(rows))]
+    sample = np.where(visible[rows, :, None], tracks[rows].astype(np.float64), np.nan)
+    quartiles = np.percentile(sample[visible[rows]], [0, 25, 50, 75, 100], axis=0)
+    least, low, center, high, most = quartiles
     scale = np.select([high > low, most > least], [high - low, most - least], 1)
+    scale *= _noise_ratio(sample / scale) ** np.array([0.5, -0.5])
     result = np.empty(tracks.shape, np.float32)
     for start, stop in spans(len(tracks), 1 + _BLOCK_ENTRIES // tracks.shape[1]):
         block = np.clip((tracks[start:stop] - center) / scale, -REACH, REACH)
         result[start:stop] = np.rint(block / _GRID) * _GRID
     result[~visible] = np.nan
     return result
+
+
+def _noise_ratio(tracks: np.ndarray) -> float:
+    """Estimate the noise in x over that in y, from what is neither smooth nor common to all."""
+    jerks = np.diff(tracks, n=3, axis=1)
+    counts = np.isfinite(jerks).sum(axis=0)
+    jerks -= np.nansum(jerks, axis=0) / np.maximum(counts, 1)
+    # Square roots damp the few wild tracks, where a median would fail on whole pixels.
+    x, y = np.nansum(np.sqrt(np.abs(jerks)), axis=(0, 1)) ** 2 / max(counts.sum() / 2, 1) ** 2
+    return float(np.clip((x + _GRID) / (y + _GRID), 1 / _WIDEST_RATIO, _WIDEST_RATIO))
 
 
 def typical_length(visible: np.ndarray) -> int:
