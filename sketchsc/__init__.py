@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from sketchsc.feedback import InputError, ResultWarning
     from sketchsc.hypergraph import Hypergraph, hsc, hsclr
     from sketchsc.metrics import error_fraction
-    from sketchsc.pipeline import build_sketch, load_sketch
+    from sketchsc.pipeline import build_sketch, cluster_sketch, load_sketch
     from sketchsc.sketch.fit import affine_fit
 
 __version__ = "0.1.0"
@@ -21,6 +21,7 @@ __all__ = [
     "SketchSC",
     "affine_fit",
     "build_sketch",
+    "cluster_sketch",
     "error_fraction",
     "hsc",
     "hsclr",
@@ -36,6 +37,7 @@ _MODULES = {
     "SketchSC": "estimators",
     "affine_fit": "sketch.fit",
     "build_sketch": "pipeline",
+    "cluster_sketch": "pipeline",
     "error_fraction": "metrics",
     "hsc": "hypergraph",
     "hsclr": "hypergraph",

@@ -1,6 +1,6 @@
 """Choosing what the user left open: k, the flats' dimension, and whether to whiten."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -118,23 +118,28 @@ class _Search:
                 dim, _ = _dimension(*self.trial(first, rough=True), most)
             while dim is not None and dim not in tried:
                 trial, k = tried[dim] = self.trial(dim)
+                if k > 1:  # A flat as large as all the data would hold every cluster.
+                    most = max(1, min(most, self._rank - 1))
                 dim, is_settled = _dimension(trial, k, most)
                 if dim == trial.dim:
                     candidates.append(_Outcome(trial, k, self.projection, True, is_settled))
                     if is_settled:
                         return candidates[-1]
-                    most = max(min(most, rank(self.points) - 1), trial.dim)  # One flat fits all.
         dim = min(most, _PATCH_DIM, self.cluster_size // _POINTS_A_PATCH_AXIS)
         trial, k = tried.get(dim) or self.trial(dim)
         patches = _Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
         best = max(candidates, key=lambda each: each.trial.separation(each.k), default=patches)
         return patches if patches.clearly_beats(best) else best
 
+    @cached_property
+    def _rank(self) -> int:
+        return rank(self.points)
+
     def _largest_dimension(self) -> int:
         """Return the most that flats could have, and still tell the clusters apart."""
         room = np.count_nonzero((self.points != self.points[0]).any(axis=0))
         if self.request.n_clusters not in ("auto", 1):
-            room = rank(self.points)
+            room = self._rank
         edge = self.request.tuple_size or len(self.points)
         return max(1, min(MAX_ESTIMATED_DIM, int(room) - 1, edge - 2, self.cluster_size // 3))
 

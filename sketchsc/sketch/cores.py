@@ -45,7 +45,9 @@ def core_count(k: int) -> int:
 
 def _core_size(n: int, k: int, dim: int) -> int:
     """Return a size that averages the noise out, but is well below a cluster's."""
-    return min(n, max(min(6 * (dim + 1) + 8, n // (3 * k)), min(_first_size(dim), n // k), dim + 1))
+    return min(
+        n, max(min(6 * (dim + 1) + 8, 2 * n // (5 * k)), min(_first_size(dim), n // k), dim + 1)
+    )
 
 
 def _pool_size(count: int, n_members: int, dim: int, features: int) -> int:
