@@ -24,7 +24,7 @@ from sketchsc import MotionSegmentation, ResultWarning, error_fraction
 from sketchsc.baselines import SSC
 from sketchsc.io.folders import list_entries
 from sketchsc.io.options import ReadOptions
-from sketchsc.io.tracks import Tracks, read_tracks
+from sketchsc.io.tracks import Tracks, open_tracks
 from sketchsc.motion import MotionSketch, make_tracks, sketch_tracks
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.segmentation import Segmenter
@@ -32,7 +32,7 @@ from sketchsc.threads import serial_blas
 
 
 def read_clips(folder: Path, key: str | None = None) -> list[Tracks]:
-    return [read_tracks(entry.path, ReadOptions(key=key)) for entry in list_entries(folder)]
+    return [open_tracks(entry.path, ReadOptions(key=key)) for entry in list_entries(folder)]
 
 
 def generated_clips(count: int = 40) -> list[Tracks]:

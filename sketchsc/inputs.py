@@ -19,7 +19,7 @@ from sketchsc.io.sightings import track_columns
 from sketchsc.io.signatures import file_format
 from sketchsc.io.spool import Spool
 from sketchsc.io.tables import Table, open_table
-from sketchsc.io.tracks import Tracks, read_tracks, track_arrays
+from sketchsc.io.tracks import Tracks, open_tracks, track_arrays
 from sketchsc.io.truth import read_label_file
 from sketchsc.io.values import encode_labels
 from sketchsc.sketch.store import is_sketch
@@ -95,7 +95,7 @@ def _open_file(path: Path, options: ReadOptions, scratch: Path | None) -> Input:
     if kind == "points":
         return open_points(path, options, scratch)
     if kind == "tracks":
-        return read_tracks(path, options)
+        return open_tracks(path, options)
     labels = Path(options.labels) if options.labels else None
     found = hypergraphs.read_hypergraph(path, labels, absent=options.absent)
     note(

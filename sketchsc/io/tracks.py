@@ -34,7 +34,7 @@ class Tracks:
     pixels: np.ndarray | None = None  # The same tracks in pixels, where `points` is normalised.
 
 
-def read_tracks(path: str | Path, options: ReadOptions = AUTOMATIC) -> Tracks:
+def open_tracks(path: str | Path, options: ReadOptions = AUTOMATIC) -> Tracks:
     """Read one sequence, and note what was read."""
     path = Path(path)
     label_file = None

@@ -6,12 +6,12 @@ import pytest
 from sketchsc import error_fraction
 from sketchsc.baselines import LRR, NSN, SCC, SGC, SSC, SSCOMP, TSC, Tetris
 from sketchsc.io.folders import list_entries
-from sketchsc.io.tracks import read_tracks
+from sketchsc.io.tracks import open_tracks
 
 
 @pytest.fixture(scope="module")
 def sequences(shared_data):
-    return [read_tracks(entry.path) for entry in list_entries(shared_data / "Hopkins155")]
+    return [open_tracks(entry.path) for entry in list_entries(shared_data / "Hopkins155")]
 
 
 def percents(baseline, sequences):

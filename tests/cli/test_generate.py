@@ -6,7 +6,7 @@ import pytest
 
 from sketchsc import datasets
 from sketchsc.io.points import open_points
-from sketchsc.io.tracks import read_tracks
+from sketchsc.io.tracks import open_tracks
 from sketchsc.motion import make_tracks
 
 
@@ -35,7 +35,7 @@ def test_points_are_plain_hdf5(run):
 def test_tracks_are_the_library_s_in_every_format(run, name):
     run("generate tracks -o", name, "-n 40 -k 2 --frames 8 --hidden 0.3")
     expected, _ = make_tracks(40, 2, 8, hidden=0.3, random_state=0)
-    np.testing.assert_allclose(read_tracks(name).points, expected, atol=1e-3)
+    np.testing.assert_allclose(open_tracks(name).points, expected, atol=1e-3)
     facts = run.json("info", name)
     assert (facts["kind"], facts["true_clusters"]) == ("tracks", 2)
 

@@ -20,7 +20,7 @@ from sketchsc.io.output import label_table, spreadsheet_safe
 from sketchsc.io.points import open_points
 from sketchsc.io.sources import runs
 from sketchsc.io.tables.cells import parse_number
-from sketchsc.io.tracks import read_tracks
+from sketchsc.io.tracks import open_tracks
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
@@ -74,7 +74,7 @@ def test_sightings_pivot_in_any_order(folder, hidden, style, random):
     hidden[0] = hidden[:, 0] = False
     rows = [[f"t{p}", int(f), *tracks[p, f].tolist()] for p, f in np.argwhere(~hidden)]
     random.shuffle(rows)
-    found = read_tracks(written(folder / "a.txt", [["track", "frame", "x", "y"], *rows], **style))
+    found = open_tracks(written(folder / "a.txt", [["track", "frame", "x", "y"], *rows], **style))
     tracks[hidden] = np.nan
     np.testing.assert_array_equal(found.points[np.argsort(found.ids)], tracks)
 

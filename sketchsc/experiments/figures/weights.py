@@ -15,7 +15,7 @@ from sketchsc.experiments.experiment import Experiment, Job, MissingDataError, R
 from sketchsc.experiments.methods import METHODS
 from sketchsc.feedback import InputError
 from sketchsc.io.folders import Entry, list_entries
-from sketchsc.io.tracks import read_tracks
+from sketchsc.io.tracks import open_tracks
 from sketchsc.motion import sketch_tracks
 from sketchsc.pipeline import build_sketch
 from sketchsc.sketch.fit import affine_fit
@@ -69,7 +69,7 @@ def jobs(quick: bool) -> list[Job]:
 def run(entry: Entry, job: Job) -> dict[str, Any]:
     """Return, for each method, edges' weights, which are homogeneous, and how often those occur."""
     with entry.on_disk() as path:
-        tracks = read_tracks(path)
+        tracks = open_tracks(path)
     if tracks.truth is None:
         raise InputError(f"{entry} has no true labels; download Hopkins 155 again")
     truth, count, seed = tracks.truth, job["edges"], job["seed"]
