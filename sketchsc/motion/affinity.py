@@ -10,6 +10,7 @@ from scipy import sparse
 from sketchsc.jit import kernel
 
 _LINKS = 10
+_EXTRA_PAIRS = 3
 
 
 def link_tracks(kept: np.ndarray) -> sparse.csr_array:
@@ -23,7 +24,7 @@ def link_tracks(kept: np.ndarray) -> sparse.csr_array:
     seen = kept.any(axis=(2, 3))
     first, stop = seen.argmax(axis=1), n_pairs - seen[:, ::-1].argmax(axis=1)
     # One pair is added to the count, so that a single lucky pair makes no strong link.
-    together = seen.astype(np.float32) @ seen.T.astype(np.float32) + 1
+    together = seen.astype(np.float32) @ seen.T.astype(np.float32) + _EXTRA_PAIRS
     affinity, shared = np.ones((n, n), np.float32), np.empty((n, n), np.float32)
     for model in range(models):
         words = np.ascontiguousarray(kept[:, :, model]).view(np.uint64)

@@ -1,5 +1,7 @@
 """Drawing cores in pairs of frames, and keeping for each track those that it fits best."""
 
+from functools import cache
+
 import numpy as np
 
 from sketchsc.feedback import progress
@@ -14,7 +16,7 @@ _CORES = 128  # For each pair and model.
 _KEPT = 13
 _PAIRS_A_TRACK = 24
 _MAX_PAIRS = 1000
-_WIDEST_GAP = 0.4  # Of a typical track's length.
+_WIDEST_GAP = 0.5  # Of a typical track's length.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -53,19 +55,24 @@ def draw_cores(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.nda
     cores = np.empty((*shape, _CORES, CORE_SIZE), np.uint16)
     kept = np.zeros((len(tracks), *shape, _CORES // 8), np.uint8)
 
+    @cache
+    def picks(neighbours: int) -> np.ndarray:
+        """Which of its centre's neighbours each core takes. One draw serves every pair."""
+        order = np.random.default_rng(seed).random((_CORES, neighbours)).argsort(axis=1)
+        return order[:, :CORE_SIZE].copy()
+
     def fill(pair: int) -> None:
-        rng = np.random.default_rng([seed, pair])
         matches = tracks[:, pairs[pair]].reshape(-1, 4)
-        rows = np.flatnonzero(~np.isnan(matches).any(axis=1))
+        rows = np.flatnonzero(~np.isnan(matches[:, 0] + matches[:, 2]))
         matches = matches[rows]
-        seeds = np.resize(rng.permutation(len(rows)), _CORES)
+        seeds = np.resize(np.random.default_rng([seed, pair]).permutation(len(rows)), _CORES)
         nearest = _nearest_first(matches[seeds, :2], matches[:, :2])
-        for index, (model, count) in enumerate(NEIGHBOURS.items()):
-            members = rng.permuted(nearest[:, :count], axis=1)[:, :CORE_SIZE].copy()
+        for model in NEIGHBOURS:
+            members = np.take_along_axis(nearest, picks(min(NEIGHBOURS[model], len(rows))), axis=1)
             squares = misfits(model, fit_models(model, matches, members), matches)
             limits = np.sort(squares, axis=1)[:, _KEPT - 1, None]
-            cores[pair, index] = rows[members]
-            kept[rows, pair, index] = np.packbits(squares <= limits, axis=1)
+            cores[pair, model] = rows[members]
+            kept[rows, pair, model] = np.packbits(squares <= limits, axis=1)
 
     for _ in progress(thread_map(fill, range(len(pairs))), "Fitting cores", len(pairs)):
         pass

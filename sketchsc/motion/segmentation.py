@@ -12,23 +12,24 @@ import scipy.linalg
 from scipy import sparse
 
 from sketchsc.hypergraph.spectral import normalized, top_eigenvectors, unit_rows
+from sketchsc.metrics import error_fraction
 from sketchsc.motion.windows import cover, log_misfits, placement_costs
 
-_SPARE_PIECES = 9
 _PIECE_SIZE = 10  # The least mean size of a piece, in tracks seen at one time.
 _SMALLEST_PIECE = 8
-_SHORTLIST = 3  # Unions fitted for each join.
+_SHORTLIST = 4  # Unions fitted for each join.
 _COVERED = 0.95  # The last few tracks would each need a window, and decide no join.
-_VOTE = 4.0  # Unanimous links outweigh a misfit that is e⁴ times as large.
-_CHANCE_CUT = 3e-3
+_VOTE = 3.0  # Unanimous links outweigh a misfit that is e³ times as large.
+_CHANCE_CUT = 2e-3
 _LEAST_LOSS = 0.1
-_UNKNOWN = 2.0
+_UNKNOWN = 4.0
 _DISTINCT = 9.0
-_SIZE = 1.0
 
 
 class Segmenter:
     """The clustering of a sample of tracks (n, frames, 2), given their links (n, n)."""
+
+    spare_pieces: tuple[int, ...] = (6, 10, 14)
 
     def __init__(self, tracks: np.ndarray, links: sparse.csr_array) -> None:
         self.tracks, self.links = tracks, links
@@ -38,33 +39,44 @@ class Segmenter:
         self.fits: dict[bytes, np.ndarray] = {}
 
     def embedding(self, size: int, seed: int) -> np.ndarray:
-        """Return the tracks' spectral coordinates (n, size), as unit rows."""
+        """Return the top eigenvectors (n, size) of the normalised links."""
         affinity = normalized(self.links).astype(np.float32).toarray()
-        return unit_rows(top_eigenvectors(affinity, size, seed, tolerance=1e-4)[1])
+        return top_eigenvectors(affinity, size, seed, tolerance=1e-4)[1]
 
-    def pieces(self, k: int, seed: int) -> np.ndarray:
-        """Cut the tracks into more than k pieces, if they are enough. Returns labels (n,)."""
+    def cuts_into_pieces(self, k: int, seed: int) -> list[np.ndarray]:
+        """Cut the tracks into more than k pieces, coarsely and finely. Returns labels (n,) each."""
         at_one_time = np.count_nonzero(~np.isnan(self.tracks[..., 0])) // self.tracks.shape[1]
-        count = max(k, min(k + _SPARE_PIECES, at_one_time // _PIECE_SIZE))
-        labels = _nearest_pivots(self.embedding(count, seed))
-        return self.refine(_compact(labels), k, rounds=2)[0]
+        most = max(k, at_one_time // _PIECE_SIZE)
+        counts = sorted({min(k + spare, most) for spare in self.spare_pieces})
+        vectors = self.embedding(counts[-1], seed)
+        cuts = (_nearest_pivots(unit_rows(vectors[:, :count])) for count in counts)
+        return [self.refine(_compact(labels), k, rounds=2)[0] for labels in cuts]
 
     def segment(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return labels (n,) of at most k motions, and each track's cost in each, (n, motions)."""
-        labels = self.pieces(k, seed)
-        joins = self.joins(labels)
-        while labels.max() >= k:
-            labels, _ = next(joins)
-        return self.refine(labels, k, rounds=4)
+        """Return labels (n,) of at most k motions, and each track's cost in each, (n, motions).
 
-    def count_motions(self, most: int, seed: int) -> int:
+        One wrong join spoils a whole object, but different cuts seldom lead to the same wrong
+        join. So each cut is taken to the end, and the result nearest to the others is kept.
+        """
+        results = []
+        for labels in self.cuts_into_pieces(k, seed):
+            joins = self.joins(labels)
+            while labels.max() >= k:
+                labels, _ = next(joins)
+            results.append(self.refine(labels, k, rounds=4))
+        return min(results, key=lambda a: sum(error_fraction(a[0], b[0]) for b in results))
+
+    def count_motions(self, seed: int) -> int:
         """Join pieces until the likeliest join is clearly between two motions."""
-        labels = self.pieces(1, seed)
-        for joined, evidence in self.joins(labels):
-            if evidence > _DISTINCT:
-                break
-            labels = joined
-        return int(labels.max()) + 1
+        counts = []
+        for labels in self.cuts_into_pieces(1, seed):
+            count = labels.max() + 1
+            for _, evidence in self.joins(labels):
+                if evidence > _DISTINCT:
+                    break
+                count -= 1
+            counts.append(count)
+        return int(sorted(counts)[len(counts) // 2])
 
     def joins(self, labels: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         """Join two pieces at a time. Yields the new labels, and the evidence against that join.
@@ -81,14 +93,14 @@ class Segmenter:
             first, second = np.tril_indices(count + 1, -1)
             smaller = np.minimum(sizes[first], sizes[second])
             # Evidence adds up over tracks, so small pieces are joined first.
-            order = np.argsort(doubts[first, second] + _SIZE * np.log(smaller), kind="stable")
+            order = np.argsort(doubts[first, second] + np.log(smaller), kind="stable")
             choices = []
             for pair in order[:_SHORTLIST]:
                 a, b = first[pair], second[pair]
                 union = members[a] | members[b]
                 loss = max(np.nansum((self.fit(union)[0] - own)[union]), 0) / smaller[pair]
                 evidence = doubts[a, b] + np.log(loss + _LEAST_LOSS)
-                choices.append((evidence + _SIZE * np.log(smaller[pair]), evidence, a, b))
+                choices.append((evidence + np.log(smaller[pair]), evidence, a, b))
             _, evidence, a, b = min(choices)
             labels = _compact(np.where(labels == a, b, labels))
             yield labels, evidence

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sketchsc.checks import Seed, as_seed, check_n_clusters, require_memory
 from sketchsc.feedback import InputError, note, progress
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
-from sketchsc.hypergraph.spectral import in_order_of_appearance, kmeans
+from sketchsc.hypergraph.spectral import in_order_of_appearance, kmeans, unit_rows
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.cores import CORE_SIZE, choose_pairs, draw_cores, seen_in
 from sketchsc.motion.segmentation import Segmenter
@@ -114,7 +114,7 @@ class MotionSketch(Sketch):
 
     def estimate_n_clusters(self, seed: int) -> int:
         with serial_blas():
-            return self._segmenter.count_motions(1, seed) if self._size else 1
+            return self._segmenter.count_motions(seed) if self._size else 1
 
     def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         if not self._splits(k):
@@ -132,7 +132,7 @@ class MotionSketch(Sketch):
             return self.refined_labels(k, seed)
         k = min(k, self._size)
         with serial_blas():
-            labels = kmeans(self._segmenter.embedding(k, seed), k, seed)
+            labels = kmeans(unit_rows(self._segmenter.embedding(k, seed)), k, seed)
             return self._extended(in_order_of_appearance(labels))[0]
 
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
@@ -140,7 +140,7 @@ class MotionSketch(Sketch):
             return np.zeros(0, int), np.zeros((0, 2))
         shown = np.sort(np.random.default_rng(seed).permutation(self._size)[:max_points])
         coordinates = self._segmenter.embedding(min(max(k, 2), self._size), seed)
-        return self.arrays["sample"][:][shown], coordinates[shown]
+        return self.arrays["sample"][:][shown], unit_rows(coordinates[shown])
 
     @property
     def _size(self) -> int:

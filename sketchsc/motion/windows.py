@@ -8,7 +8,7 @@ from sketchsc.motion.rigid import body_misfits
 from sketchsc.motion.tracks import spread
 
 _FRAMES = 12
-_COMMON = 0.4  # A window takes the frames that show this share of its tracks, relative to the best.
+_COMMON = 0.3  # A window takes the frames that show this share of its tracks, relative to the best.
 _FEWEST_MEMBERS = 6
 _MOST_MEMBERS = 150  # More would not change a fit.
 _FLOOR = 1e-9  # The rounding of the standardised coordinates.
