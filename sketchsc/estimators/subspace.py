@@ -12,8 +12,8 @@ from sketchsc.feedback import InputError
 from sketchsc.io.rows import ArrayRows, as_rows
 from sketchsc.pipeline import build_sketch, cluster_sketch
 from sketchsc.pipeline.clustering import check_stages
-from sketchsc.sketch.anchored import AnchoredSketch
-from sketchsc.sketch.request import Count
+from sketchsc.pipeline.request import Count
+from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.survey import block_count, read_block
 from sketchsc.threads import limit_threads, thread_map
 

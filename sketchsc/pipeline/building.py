@@ -11,18 +11,19 @@ from sketchsc import __version__
 from sketchsc.checks import Seed, as_seed
 from sketchsc.io.atomic import check_output
 from sketchsc.io.rows import RowSource, as_rows
+from sketchsc.pipeline.choices import choose
 from sketchsc.pipeline.loading import load_sketch, make_sketch
-from sketchsc.sketch.anchored import AnchoredSketch, Linker, plan_anchored
+from sketchsc.pipeline.memory import share_memory
+from sketchsc.pipeline.output import SourceStamp, claim_output
+from sketchsc.pipeline.request import Count, Request
+from sketchsc.sketch.anchored.sampler import Linker, plan_anchored
+from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.base import Sketch
-from sketchsc.sketch.budget import expected_tuples
-from sketchsc.sketch.choices import Choices, choose
-from sketchsc.sketch.memory import share_memory
-from sketchsc.sketch.output import SourceStamp, claim_output
-from sketchsc.sketch.request import Count, Request
 from sketchsc.sketch.runner import Plan, run_in_memory
 from sketchsc.sketch.store import Header, journal_path
 from sketchsc.sketch.survey import Survey, survey
-from sketchsc.sketch.uniform import plan_uniform
+from sketchsc.sketch.uniform.budget import expected_tuples
+from sketchsc.sketch.uniform.sampler import UniformSettings, plan_uniform
 from sketchsc.sketch.workers import Workers
 from sketchsc.threads import limit_threads, serial_blas
 
@@ -80,12 +81,11 @@ def build_sketch(
 
     with limit_threads(threads), serial_blas():
         if path is None:
-            header, plan, choices = _plan(
-                rows, survey(rows, seed, workers), request, seed, budget, folder
-            )
+            surveyed = survey(rows, seed, workers)
+            header, plan, linker = _plan(rows, surveyed, request, seed, budget, folder)
             sketch = make_sketch(header, run_in_memory(plan, workers))
-            if isinstance(sketch, AnchoredSketch) and choices.trial is not None:
-                sketch.linker = Linker(choices.projection, choices.trial.cores)
+            if isinstance(sketch, AnchoredSketch):
+                sketch.linker = linker
             return sketch
 
         for target in (path, journal_path(path)):
@@ -126,19 +126,23 @@ def _check_request(request: Request, rows: RowSource) -> None:
 
 def _plan(
     rows: RowSource, surveyed: Survey, request: Request, seed: int, budget: int, folder: Path | None
-) -> tuple[Header, Plan, Choices]:
-    choices = choose(surveyed.pilot, request, seed)
-    if request.sampler == "anchored":
-        plan = plan_anchored(rows, choices, surveyed.pilot_rows)
+) -> tuple[Header, Plan, Linker | None]:
+    k, dim, projection, trial, looks_flat = choose(surveyed.pilot, request, seed)
+    linker, hints = None, {}
+    if request.sampler == "anchored" and trial is not None:
+        linker = Linker(projection, trial.cores)
+        plan = plan_anchored(rows, linker, surveyed.pilot_rows)
+        hints = {"suggested_clusters": trial.suggested_k, "looks_flat": looks_flat}
     else:
-        plan = plan_uniform(rows, surveyed.pilot, choices, request, seed, budget, folder)
-    projection = choices.projection
+        size = request.tuple_size or dim + 2
+        settings = UniformSettings(k, dim, size, request.rate, request.scale, projection, seed)
+        plan = plan_uniform(rows, surveyed.pilot, settings, budget, folder)
     header = {
         "sampler": request.sampler,
         "n_points": int(rows.shape[0]),
         "n_features": int(rows.shape[1]),
-        "n_clusters": choices.k,
-        "subspace_dim": choices.dim,
+        "n_clusters": k,
+        "subspace_dim": dim,
         "whiten": projection is not None and projection.center is None,
         "project": None if projection is None else projection.axes.shape[1],
         "seed": seed,
@@ -146,5 +150,6 @@ def _plan(
         "requested": vars(request),
         "release": __version__,
         **plan.header,
+        **hints,
     }
-    return header, plan, choices
+    return header, plan, linker

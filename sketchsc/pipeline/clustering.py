@@ -9,10 +9,11 @@ from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.hypergraph import hsclr, node_confidence
 from sketchsc.io.rows import RowSource, as_rows
-from sketchsc.sketch.anchored import AnchoredSketch, Labeller
+from sketchsc.pipeline.request import Count
+from sketchsc.sketch.anchored.labeller import Labeller
+from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.flats import Flat, fit_flats
-from sketchsc.sketch.request import Count
 from sketchsc.threads import serial_blas, spans
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from sketchsc.feedback import InputError
 from sketchsc.io.rows import RowSource
-from sketchsc.sketch.anchored import AnchoredSketch
+from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.journal import Journal
 from sketchsc.sketch.store import (
@@ -20,7 +20,7 @@ from sketchsc.sketch.store import (
     read_sketch,
 )
 from sketchsc.sketch.survey import survey
-from sketchsc.sketch.uniform import UniformSketch
+from sketchsc.sketch.uniform.sketch import UniformSketch
 from sketchsc.sketch.workers import Workers
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from sketchsc.io.rows import RowSource
 from sketchsc.sampling import distinct, stratified
-from sketchsc.sketch.links import TILE
 from sketchsc.sketch.workers import Workers
 
 
@@ -21,7 +20,7 @@ class Survey(NamedTuple):
 
 def block_rows(features: int) -> int:
     """Return the rows in a block. It must not depend on the machine, or the sketch would."""
-    return int(np.clip(2**21 // features // TILE, 1, 64)) * TILE
+    return int(np.clip(2**13 // features, 1, 64)) * 256
 
 
 def block_count(rows: RowSource) -> int:

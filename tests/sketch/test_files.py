@@ -11,7 +11,7 @@ from sketchsc import Hypergraph, InputError, build_sketch, error_fraction, hsclr
 from sketchsc.datasets import make_subspaces
 from sketchsc.io.rows import as_rows
 from sketchsc.pipeline import check_source, cluster_sketch, sketch_info
-from sketchsc.sketch.memory import parse_size
+from sketchsc.pipeline.memory import parse_size
 from sketchsc.sketch.store import write_sketch
 
 X, TRUTH = make_subspaces(200, 2, 2, 10, noise=0.01, random_state=0)

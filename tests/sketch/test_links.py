@@ -5,8 +5,8 @@ import pytest
 
 from sketchsc.hypergraph.anchored import CoreGraph, coordinates, vote
 from sketchsc.hypergraph.spectral import unit_rows
-from sketchsc.sketch.cores import fit_cores
-from sketchsc.sketch.links import link
+from sketchsc.sketch.anchored.cores import fit_cores
+from sketchsc.sketch.anchored.links import link
 
 
 def distances_from_core(members, m, points):

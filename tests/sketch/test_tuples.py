@@ -11,9 +11,9 @@ from scipy import stats
 from sketchsc import InputError, affine_fit, build_sketch
 from sketchsc.datasets import make_subspaces
 from sketchsc.io.rows import as_rows
-from sketchsc.sketch.budget import draw_scheme
-from sketchsc.sketch.shards import GroupsInMemory, GroupsOnDisk
-from sketchsc.sketch.tuples import TupleScheme
+from sketchsc.sketch.uniform.budget import draw_scheme
+from sketchsc.sketch.uniform.shards import GroupsInMemory, GroupsOnDisk
+from sketchsc.sketch.uniform.tuples import TupleScheme
 
 
 def all_tuples(scheme):

@@ -8,8 +8,8 @@ from pathlib import Path
 from sketchsc.feedback import InputError, note
 from sketchsc.io.atomic import publish
 from sketchsc.io.rows import RowSource
+from sketchsc.pipeline.request import Request
 from sketchsc.sketch.journal import Journal
-from sketchsc.sketch.request import Request
 from sketchsc.sketch.runner import Plan, run_in_journal
 from sketchsc.sketch.store import Header, journal_path, read_sketch, write_sketch
 from sketchsc.sketch.workers import Workers

@@ -1,98 +1,22 @@
 """The anchored sketch: each point with the few cores whose flats fit it best."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from sketchsc.checks import require_memory
 from sketchsc.feedback import progress
-from sketchsc.hypergraph.anchored import CoreGraph, coordinates, vote
+from sketchsc.hypergraph.anchored import CoreGraph, coordinates
 from sketchsc.hypergraph.protocols import EdgeBlock
-from sketchsc.io.rows import RowSource
 from sketchsc.sampling import distinct, stratified
+from sketchsc.sketch.anchored.labeller import Labeller, fit_labeller
+from sketchsc.sketch.anchored.links import MAX_CORES, Links
+from sketchsc.sketch.anchored.sampler import Linker
 from sketchsc.sketch.base import Sketch
-from sketchsc.sketch.choices import Choices
-from sketchsc.sketch.cores import Cores
-from sketchsc.sketch.links import LINKS, MAX_CORES, Links
-from sketchsc.sketch.projection import Projection
-from sketchsc.sketch.runner import Field, Plan
-from sketchsc.sketch.survey import block_rows, read_block
 from sketchsc.threads import serial_blas, spans, thread_map
 
 _SAMPLE = 32768
 _READ_ROWS = 2**16
-_OUTLIER_DEVIATIONS = 3.0
-_LEAST_DEVIATION = 0.15  # Of the fits' logarithms, which do not vary at all without noise.
-
-
-class Linker(NamedTuple):
-    """Gives any points their edges. It is as large as the cores' flats, so it is not stored."""
-
-    projection: Projection | None
-    cores: Cores
-
-    def __call__(self, points: np.ndarray) -> Links:
-        return self.cores.link(points if self.projection is None else self.projection(points))
-
-
-class _Block(NamedTuple):
-    rows: RowSource
-    linker: Linker
-
-    def __call__(self, block: int) -> Links:
-        return self.linker(read_block(self.rows, block))
-
-
-def plan_anchored(rows: RowSource, choices: Choices, pilot_rows: np.ndarray) -> Plan:
-    """Lay out the sketch, for the cores that the choices were made with."""
-    assert choices.trial is not None
-    cores, (n, features) = choices.trial.cores, rows.shape
-    n_cores, size = cores.members.shape
-    h = min(LINKS, n_cores)
-    return Plan(
-        header={
-            "tuple_size": size + 1,
-            "scale": cores.scale,
-            "suggested_clusters": choices.trial.suggested_k,
-            "looks_flat": choices.looks_flat,
-        },
-        constants={"members": pilot_rows[cores.members].astype("<i4")},
-        fields=(
-            Field("cores", "<u2", (h,)),
-            Field("weights", "u1", (h,)),
-            Field("fits", "<f4", ()),
-        ),
-        bounds=np.append(np.arange(0, n, block_rows(features)), n),
-        block=_Block(rows, Linker(choices.projection, cores)),
-    )
-
-
-class Labeller(NamedTuple):
-    """Labels any points from their edges. k is the number of clusters that were found."""
-
-    votes: np.ndarray  # (cores, k)
-    typical: np.ndarray  # (k,): the median logarithm of a cluster's fits
-    limits: np.ndarray  # (k,): the logarithm of the fit past which a point is an outlier
-    names: np.ndarray  # (k + 1,): each cluster's label, and then -1
-
-    def __call__(self, links: Links, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return labels (n,), and confidences (n,), which fall to 0 at the outliers' limit."""
-        labels, leads = vote(links.cores, links.weights, self.votes)
-        room = (self.limits[labels] - np.log(links.fits)) / (self.limits - self.typical)[labels]
-        if outliers:
-            labels[room < 0] = -1
-        return self.names[labels], leads * np.clip(2 * room, 0, 1)
-
-
-def _fit_range(log_fits: np.ndarray) -> tuple[float, float]:
-    """Return the median and the outliers' limit, by clipping until the rest look normal."""
-    low, median = np.quantile(log_fits, [0.16, 0.5])
-    limit = median + max(median - low, _LEAST_DEVIATION)
-    for _ in range(3):
-        median, high = np.quantile(log_fits[log_fits <= limit], [0.5, 0.84])
-        limit = median + _OUTLIER_DEVIATIONS * max(high - median, _LEAST_DEVIATION)
-    return median, limit
 
 
 class AnchoredSketch(Sketch):
@@ -156,17 +80,7 @@ class AnchoredSketch(Sketch):
         """Run both stages on a sample of the points."""
         sample = self._sample(seed)
         with serial_blas():
-            votes = self._graph(sample).refined_votes(k, seed)
-        labels, _ = vote(sample.cores, sample.weights, votes)
-        log_fits = np.log(sample.fits)
-        typical, limits = np.transpose(
-            [
-                _fit_range(log_fits[labels == j] if j in labels else log_fits)
-                for j in range(votes.shape[1])
-            ]
-        )
-        names = np.append(np.arange(len(limits)), -1)
-        return Labeller(votes, typical.astype(np.float32), limits.astype(np.float32), names)
+            return fit_labeller(sample, self._graph(sample).refined_votes(k, seed))
 
     def label_all(
         self, labeller: Labeller, outliers: bool

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.sketch.links import FAR, MAX_CORES, Links, link, resolution
+from sketchsc.sketch.anchored.links import FAR, MAX_CORES, Links, link, resolution
 from sketchsc.threads import spans, thread_map
 
 AXIS_COST = 1e-9

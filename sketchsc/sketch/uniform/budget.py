@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchsc.checks import format_bytes
 from sketchsc.feedback import InputError
-from sketchsc.sketch.tuples import TupleScheme
+from sketchsc.sketch.uniform.tuples import TupleScheme
 
 MAX_TUPLES = 10**11
 _MAX_DEFAULT_A_POINT = 10**5
@@ -14,7 +14,7 @@ _ALWAYS_ALLOWED = 10**8
 _REPEATS_MATTER = 1e-6  # About half this share of independent draws repeat another.
 _BLOCK_TUPLES = 2**17
 _GROUP_VALUES = 2**20
-_MAX_GROUPS = 1024
+MAX_GROUPS = 1024
 _LEAST_ROUNDS = 8
 
 
@@ -53,7 +53,7 @@ def draw_scheme(
         )
     distinct = rate >= _REPEATS_MATTER
     group_rows = max(_GROUP_VALUES // features, 2048, 64 * size)
-    groups = 1 if distinct or n < 2 * group_rows else min(n // group_rows, _MAX_GROUPS)
+    groups = 1 if distinct or n < 2 * group_rows else min(n // group_rows, MAX_GROUPS)
     block_tuples = _BLOCK_TUPLES if groups == 1 else 4 * _BLOCK_TUPLES
     rounds = max(-(-count // (groups * block_tuples)), 1 if groups == 1 else _LEAST_ROUNDS)
     return TupleScheme(n, size, count, groups, rounds, distinct, int(rng.integers(2**53))), rate

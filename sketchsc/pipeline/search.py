@@ -1,4 +1,4 @@
-"""Choosing what the user left open: k, the flats' dimension, and whether to whiten."""
+"""The search for k and the flats' dimension, by trial sketches of the pilot."""
 
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -6,87 +6,34 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchsc.checks import MAX_CLUSTERS
-from sketchsc.feedback import note
+from sketchsc.pipeline.request import Request
+from sketchsc.pipeline.trial import Trial
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM
-from sketchsc.sketch.projection import Projection, principal, rank, whitening
-from sketchsc.sketch.request import Request
-from sketchsc.sketch.trial import Trial
+from sketchsc.sketch.projection import Projection, rank
 
 _FIRST_K = 6
 _FIRST_DIMS = (3, 6, 16)
 _PATCH_DIM = 3  # Data that is not flat is covered by small flat patches.
 _POINTS_A_PATCH_AXIS = 12
 _CLEAR_GAIN = 0.65  # Fewer dimensions alone make clusters overlap somewhat less.
-_DIMS_A_CLUSTER = 8
-_COMPACT_DIMS = 100
 _CLEAR_SEPARATION = 0.98
 
 
-class Choices(NamedTuple):
-    k: int
-    dim: int
-    projection: Projection | None
-    trial: Trial | None  # The last one made, if any was needed.
-    looks_flat: bool
-
-
-class _Outcome(NamedTuple):
+class Outcome(NamedTuple):
     trial: Trial
     k: int
     projection: Projection | None
     is_flat: bool  # Most points are in clusters that have a clear dimension.
-    is_settled: bool  # Whitening could add nothing.
+    is_settled: bool  # They are flats plus even noise, so no other trial is needed.
 
-    def clearly_beats(self, other: "_Outcome") -> bool:
+    def clearly_beats(self, other: "Outcome") -> bool:
+        """Tell whether the clusters overlap much less here."""
         k = max(self.k, other.k)
-        return k > 1 and 1 - self.trial.separation(k) < _CLEAR_GAIN * (
-            1 - other.trial.separation(k)
-        )
+        overlap, other_overlap = (1 - each.trial.separation(k) for each in (self, other))
+        return k > 1 and overlap < _CLEAR_GAIN * other_overlap
 
 
-def choose(pilot: np.ndarray, request: Request, seed: int) -> Choices:
-    """Settle the request from the pilot's distinct, shuffled rows (n, features), and say how."""
-    k = 10 if request.n_clusters == "auto" else request.n_clusters
-    dim = 0 if request.subspace_dim == "auto" else request.subspace_dim
-    whitened_dims = request.project or max(min(_DIMS_A_CLUSTER * k, len(pilot) // 4), 2 * dim, 2)
-    projection = None
-    if request.whiten is True:
-        projection = whitening(pilot, whitened_dims, seed)
-    elif request.project is not None:
-        projection = principal(pilot, request.project, seed)
-    if request.sampler == "uniform" and "auto" not in (request.n_clusters, request.subspace_dim):
-        return Choices(k, dim, projection, None, looks_flat=True)
-
-    compact_dims = max(whitened_dims, _COMPACT_DIMS)
-    if projection is None and request.subspace_dim == "auto" and pilot.shape[1] > 2 * compact_dims:
-        outcome = _search_compactly(pilot, request, principal(pilot, compact_dims, seed), seed)
-    else:
-        outcome = _Search(pilot, projection, request, seed).run(_FIRST_DIMS)
-    may_whiten = request.whiten == "auto" and request.sampler == "anchored"
-    if may_whiten and not outcome.is_settled and whitened_dims < min(pilot.shape):
-        whitened = whitening(pilot, whitened_dims, seed)
-        rival = _Search(pilot, whitened, request, seed).run(_FIRST_DIMS[:1])
-        if rival.clearly_beats(outcome):
-            outcome = rival._replace(is_flat=rival.is_flat or outcome.is_flat)
-    _report(outcome, request)
-    return Choices(outcome.k, outcome.trial.dim, outcome.projection, outcome.trial, outcome.is_flat)
-
-
-def _search_compactly(
-    pilot: np.ndarray, request: Request, projection: Projection, seed: int
-) -> _Outcome:
-    """Search long points by their principal components, which is much quicker.
-
-    Plain flats are then sketched in full, lest a rare one be projected away.
-    """
-    outcome = _Search(pilot, projection, request, seed).run(_FIRST_DIMS)
-    if not outcome.is_settled:
-        return outcome
-    trial, k = _Search(pilot, None, request, seed).trial(outcome.trial.dim)
-    return outcome._replace(trial=trial, k=k, projection=None)
-
-
-class _Search:
+class Search:
     """Trials on the pilot, as one projection shows it."""
 
     def __init__(
@@ -94,23 +41,22 @@ class _Search:
     ) -> None:
         self.points = pilot if projection is None else projection(pilot)
         self.projection, self.request, self.seed = projection, request, seed
-        self.cluster_size = len(pilot) // (
-            1 if request.n_clusters == "auto" else request.n_clusters
-        )
+        fewest_clusters = 1 if request.n_clusters == "auto" else request.n_clusters
+        self.cluster_size = len(pilot) // fewest_clusters
 
-    def run(self, first_dims: tuple[int, ...]) -> _Outcome:
+    def run(self, thorough: bool = True) -> Outcome:
         """Find a dimension at which the clusters come out as flats of that same dimension."""
         if (given := self.request.subspace_dim) != "auto":
             trial, k = self.trial(given)
             if trial.separation(k) > _CLEAR_SEPARATION:
-                return _Outcome(trial, k, self.projection, is_flat=True, is_settled=True)
+                return Outcome(trial, k, self.projection, is_flat=True, is_settled=True)
             found, is_settled = _dimension(trial, k, given)
-            return _Outcome(trial, k, self.projection, found is not None, is_settled)
+            return Outcome(trial, k, self.projection, found is not None, is_settled)
 
         most = self._largest_dimension()
         tried: dict[int, tuple[Trial, int]] = {}
         candidates = []
-        for first in sorted({min(first, most) for first in first_dims}):
+        for first in sorted({min(first, most) for first in _FIRST_DIMS[: None if thorough else 1]}):
             dim: int | None = first
             if first > most:
                 break
@@ -122,12 +68,12 @@ class _Search:
                     most = max(1, min(most, self._rank - 1))
                 dim, is_settled = _dimension(trial, k, most)
                 if dim == trial.dim:
-                    candidates.append(_Outcome(trial, k, self.projection, True, is_settled))
+                    candidates.append(Outcome(trial, k, self.projection, True, is_settled))
                     if is_settled:
                         return candidates[-1]
         dim = min(most, _PATCH_DIM, self.cluster_size // _POINTS_A_PATCH_AXIS)
         trial, k = tried.get(dim) or self.trial(dim)
-        patches = _Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
+        patches = Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
         best = max(candidates, key=lambda each: each.trial.separation(each.k), default=patches)
         return patches if patches.clearly_beats(best) else best
 
@@ -169,14 +115,3 @@ def _dimension(trial: Trial, k: int, most: int) -> tuple[int | None, bool]:
         return None, False
     plain = sum(shape.n_points for shape, dim in clear if shape.leaves_only_noise(dim))
     return max(dim for _, dim in clear), plain > 0.9 * total
-
-
-def _report(outcome: _Outcome, request: Request) -> None:
-    if (projection := outcome.projection) is not None:
-        verb = "whitened" if projection.center is None else "projected"
-        note(f"{verb} the points to {projection.axes.shape[1]} dimensions")
-    if request.n_clusters == "auto":
-        note(f"chose k = {outcome.k}, at the widest gap between eigenvalues")
-    if request.subspace_dim == "auto":
-        reason = "the largest of the clusters'" if outcome.is_flat else "as no flats were found"
-        note(f"chose the subspace dimension m = {outcome.trial.dim}, {reason}")

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from sketchsc.checks import check_integer
 from sketchsc.feedback import InputError
 from sketchsc.io.rows import as_rows
-from sketchsc.sketch.eigenvalues import residual_sums
-from sketchsc.sketch.gram import gram_kernel
+from sketchsc.sketch.fit.eigenvalues import residual_sums
+from sketchsc.sketch.fit.gram import gram_kernel
 from sketchsc.threads import spans, thread_map
 
 _BATCH = 4096  # Tuples whose Gram matrices stay in the cache between the two kernels.

@@ -5,8 +5,8 @@ import re
 from sketchsc.checks import format_bytes, require_memory
 from sketchsc.feedback import InputError, note
 from sketchsc.io.rows import RowSource
-from sketchsc.sketch.cores import core_count
-from sketchsc.sketch.request import Request
+from sketchsc.pipeline.request import Request
+from sketchsc.sketch.anchored.cores import core_count
 from sketchsc.sketch.survey import block_rows, pilot_size
 from sketchsc.threads import thread_count
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchsc.hypergraph.anchored import CoreGraph, is_shared, vote
 from sketchsc.hypergraph.spectral import top_eigenvectors
-from sketchsc.sketch.cores import AXIS_COST, core_count, grow_cores
+from sketchsc.sketch.anchored.cores import AXIS_COST, core_count, grow_cores
 from sketchsc.sketch.flats import MAX_ESTIMATED_DIM, Shape, shape_of
 
 _JUDGED_ROWS = 1024

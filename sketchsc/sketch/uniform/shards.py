@@ -11,7 +11,7 @@ from sketchsc.io.rows import ArrayRows, RowSource
 from sketchsc.io.sources import RawRows
 from sketchsc.io.spool import ScratchFolder
 from sketchsc.sketch.runner import require_disk
-from sketchsc.sketch.tuples import TupleScheme
+from sketchsc.sketch.uniform.tuples import TupleScheme
 from sketchsc.threads import spans
 
 

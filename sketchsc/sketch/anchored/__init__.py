@@ -1,0 +1,1 @@
+"""The default sampler, whose edges are a core plus one point."""

@@ -1,0 +1,1 @@
+"""The paper's sampler, whose tuples are drawn uniformly."""
