@@ -74,8 +74,7 @@ def cluster_sketch(
             labels, confidence, labeller = sketch.label_all(sketch.labeller(k, seed), outliers)
         else:
             labels, confidence = sketch.cluster(k, seed)
-        runs = (labels[start:stop] for start, stop in spans(len(labels), 2**20))
-        sizes = np.trim_zeros(sum(np.bincount(run + 1, minlength=k + 1) for run in runs)[1:], "b")
+        sizes = _sizes(labels, k)
         flats, looks_flat = None, header.get("looks_flat", True)
         if source is not None:
             flats, looks_flat = fit_flats(source, labels, sizes, header["subspace_dim"], seed)
@@ -113,6 +112,13 @@ def _count(sketch: Sketch, n_clusters: Count | None, seed: int) -> int:
     elif n_clusters is None and sketch.header.get("requested", {}).get("n_clusters") != "auto":
         note(f"using k = {k}, for which the sketch was made")
     return check_n_clusters(k, sketch.n_nodes)
+
+
+def _sizes(labels: np.ndarray, k: int) -> np.ndarray:
+    """Count each cluster that was found, a run at a time so as not to copy the labels."""
+    runs = (labels[start:stop] for start, stop in spans(len(labels), 2**20))
+    counts = np.sum([np.bincount(run + 1, minlength=k + 1) for run in runs], axis=0)
+    return np.trim_zeros(counts[1:], "b")
 
 
 def _checked_rows(sketch: Sketch, rows: ArrayLike | RowSource | None) -> RowSource | None:

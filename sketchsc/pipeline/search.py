@@ -83,11 +83,11 @@ class Search:
 
     def _largest_dimension(self) -> int:
         """Return the most that flats could have, and still tell the clusters apart."""
-        room = np.count_nonzero((self.points != self.points[0]).any(axis=0))
+        room = int(np.count_nonzero((self.points != self.points[0]).any(axis=0)))
         if self.request.n_clusters not in ("auto", 1):
             room = self._rank
         edge = self.request.tuple_size or len(self.points)
-        return max(1, min(MAX_ESTIMATED_DIM, int(room) - 1, edge - 2, self.cluster_size // 3))
+        return max(1, min(MAX_ESTIMATED_DIM, room - 1, edge - 2, self.cluster_size // 3))
 
     def trial(self, dim: int, rough: bool = False) -> tuple[Trial, int]:
         """Run a trial, with more cores until there are enough for the k that it suggests."""

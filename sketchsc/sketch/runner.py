@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     constants: dict[str, np.ndarray]  # Arrays that are known already.
     fields: tuple[Field, ...]
     bounds: np.ndarray  # Block b fills the rows from bounds[b] to bounds[b + 1].
-    block: Callable[[int], Sequence[np.ndarray]]  # Picklable. Returns one array a field.
+    block: Callable[[int], tuple[np.ndarray, ...]]  # Picklable. Returns one array a field.
 
     @property
     def n_blocks(self) -> int:

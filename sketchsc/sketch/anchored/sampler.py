@@ -1,5 +1,6 @@
 """The anchored sampler's plan, and its function from a block of rows to their edges."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ class Linker(NamedTuple):
         return self.cores.link(points if self.projection is None else self.projection(points))
 
 
-class _Block(NamedTuple):
+@dataclass(frozen=True)
+class _Block:
     rows: RowSource
     linker: Linker
 

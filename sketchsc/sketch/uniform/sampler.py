@@ -1,6 +1,7 @@
 """The uniform sampler's plan, and its function from a block of tuples to their weights."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +35,8 @@ class _Weigher(NamedTuple):
         return (255 * np.exp(np.clip(exponents, -10, 0).astype(np.float32)) + 0.5).astype(np.uint8)
 
 
-class _Block(NamedTuple):
+@dataclass(frozen=True)
+class _Block:
     scheme: TupleScheme
     group: Callable[[int], np.ndarray]
     projection: Projection | None

@@ -58,7 +58,7 @@ class GroupsOnDisk:
         self.shuffled = RawRows(path, 0, rows.shape, rows.dtype)
 
     def __call__(self, block: int) -> np.ndarray:
-        bounds, shards = self.scheme.shard_bounds, self.scheme.shards_of_block(block)
+        bounds, shards = self.scheme.shard_bounds, self.scheme.shards_of_block(block).tolist()
         return np.concatenate([self.shuffled.read(bounds[s], bounds[s + 1]) for s in shards])
 
     def __getstate__(self) -> dict[str, Any]:

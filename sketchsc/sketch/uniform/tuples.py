@@ -30,7 +30,7 @@ class TupleScheme:
         self.n, self.size, self.count = n, size, count
         self.groups, self.rounds, self.distinct, self.key = groups, rounds, distinct, key
         self.n_shards = 1 if groups == 1 else groups * SHARDS_A_GROUP
-        self.shard_bounds = -(-np.arange(self.n_shards + 1) * n // self.n_shards)
+        self.shard_bounds: np.ndarray = -(-np.arange(self.n_shards + 1) * n // self.n_shards)
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -56,7 +56,7 @@ class TupleScheme:
         if self.groups == 1:
             return np.arange(self.n)
         key, bounds = self._key(_SHUFFLE, 0), self.shard_bounds
-        places = (np.arange(bounds[s], bounds[s + 1]) for s in self.shards_of_block(block))
+        places = (np.arange(bounds[s], bounds[s + 1]) for s in self.shards_of_block(block).tolist())
         return np.concatenate([np.sort(_permute(run, self.n, key, False)) for run in places])
 
     def draw(self, block: int, which: np.ndarray, group_size: int) -> np.ndarray:
