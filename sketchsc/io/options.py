@@ -1,7 +1,10 @@
 """The choices that settle an ambiguous file."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+from sketchsc.checks import check_choice
 
 
 @dataclass(frozen=True)
@@ -21,3 +24,17 @@ class ReadOptions:
 
 
 AUTOMATIC = ReadOptions()
+
+
+def from_keywords(keywords: Mapping[str, Any]) -> ReadOptions:
+    """Spell paths, column numbers and lists of columns as the command line does."""
+    options = dict(keywords)
+    for name in options:
+        check_choice(name, "option for reading", tuple(vars(AUTOMATIC)))
+    if options.get("decimal") is not None:
+        check_choice(options["decimal"], "decimal mark", ("point", "comma"))
+    for name in ("key", "labels", "ids", "columns", "visibility"):
+        if (value := options.get(name)) is not None:
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            options[name] = ",".join(map(str, value)) if several else str(value)
+    return ReadOptions(**options)

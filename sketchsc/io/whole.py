@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sketchsc.checks import check_choice, require_memory
-from sketchsc.io.options import ReadOptions
+from sketchsc.checks import require_memory
+from sketchsc.io.options import from_keywords
 from sketchsc.io.points import PathLike, open_points
 from sketchsc.io.tracks import open_tracks
 
@@ -30,7 +30,7 @@ def read_points(
     truth : int array of shape (n,), or None
         The true classes from 0, in order of first appearance, with -1 for an unlabelled row.
     """
-    points = open_points(paths, _read_options(options))
+    points = open_points(paths, from_keywords(options))
     n, features = points.rows.shape
     remedy = "give the path to `build_sketch`, which reads it in parts"
     require_memory(n * features * points.rows.dtype.itemsize, f"{n:,} points", remedy)
@@ -54,16 +54,5 @@ def read_tracks(path: PathLike, **options: Any) -> tuple[np.ndarray, np.ndarray 
     truth : int array of shape (n,), or None
         As in `read_points`.
     """
-    tracks = open_tracks(Path(path), _read_options(options))
+    tracks = open_tracks(Path(path), from_keywords(options))
     return tracks.points, tracks.truth
-
-
-def _read_options(options: dict[str, Any]) -> ReadOptions:
-    """Spell paths, column numbers and lists of columns as the command line does."""
-    if options.get("decimal") is not None:
-        check_choice(options["decimal"], "decimal mark", ("point", "comma"))
-    for name in ("key", "labels", "ids", "columns", "visibility"):
-        if (value := options.get(name)) is not None:
-            several = isinstance(value, Iterable) and not isinstance(value, str)
-            options[name] = ",".join(map(str, value)) if several else str(value)
-    return ReadOptions(**options)

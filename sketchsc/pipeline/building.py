@@ -1,6 +1,6 @@
 """Points to a sketch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sketchsc import __version__
 from sketchsc.checks import Seed, as_seed
 from sketchsc.io.atomic import check_output
+from sketchsc.io.options import ReadOptions, from_keywords
 from sketchsc.io.rows import RowSource, as_rows
 from sketchsc.pipeline.choices import choose
 from sketchsc.pipeline.loading import load_sketch, make_sketch
@@ -48,6 +49,7 @@ def build_sketch(
     overwrite: bool = False,
     client: Any = None,
     n_jobs: int | None = None,
+    read_options: Mapping[str, Any] | None = None,
 ) -> Sketch:
     """Sketch points, which may be far larger than memory. `hsclr` clusters the result.
 
@@ -67,6 +69,8 @@ def build_sketch(
         Replace a sketch at `path`, once the new one is finished.
     client : distributed.Client, optional
         Run the blocks on its workers, which must see the source at the same path.
+    read_options : dict, optional
+        How to read an ambiguous file, as in ``{"key": "X"}``: the keywords of `io.read_points`.
     """
     request = Request(n_clusters, subspace_dim, sampler, tuple_size, rate, scale, whiten, project)
     seed, workers = as_seed(random_state), Workers(client)
@@ -74,7 +78,7 @@ def build_sketch(
     folder = None if path is None else path.absolute().parent
     if path is not None:
         check_output(path)
-    rows = _open(source, folder)
+    rows = _open(source, from_keywords(read_options or {}), folder)
     _check_request(request, rows)
     with limit_threads(n_jobs):
         budget, threads = share_memory(memory, rows, request)
@@ -104,14 +108,14 @@ def build_sketch(
     return load_sketch(path)
 
 
-def _open(source: Any, scratch: Path | None) -> RowSource:
+def _open(source: Any, options: ReadOptions, scratch: Path | None) -> RowSource:
     if isinstance(source, RowSource):
         return source
     first = source[0] if isinstance(source, list | tuple) and source else source
     if isinstance(first, str | PathLike):
         from sketchsc.io.points import open_points  # It loads pandas, which arrays do not need.
 
-        return open_points(source, scratch=scratch).rows
+        return open_points(source, options, scratch).rows
     return as_rows(source)
 
 

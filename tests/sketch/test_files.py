@@ -76,6 +76,14 @@ def test_several_files_are_one_data_set(tmp_path):
     assert build_sketch(paths, **OPTIONS).header == build_sketch(X, **OPTIONS).header
 
 
+def test_read_options_settle_an_ambiguous_file(tmp_path):
+    np.savez(path := tmp_path / "two.npz", a=X[:50], b=X.T)
+    sketch = build_sketch(path, read_options={"key": "b", "transpose": True}, **OPTIONS)
+    assert sketch.header == build_sketch(X, **OPTIONS).header
+    with pytest.raises(InputError, match="unknown option for reading 'name'"):
+        build_sketch(path, read_options={"name": "b"})
+
+
 def test_the_fingerprint_tells_other_points(stored):
     check_source(load_sketch(stored), as_rows(X))
     with pytest.raises(InputError, match="other points"):
