@@ -70,10 +70,10 @@ def test_a_method_that_would_not_fit_is_recorded(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::sketchsc.ResultWarning")
 def test_a_larger_budget_makes_a_larger_and_better_sketch():
-    job = {"curve": "uniform", "k": 3, "n": 450, "sigma": 0.02, "seed": 0}
+    job = {"sketch": "uniform", "k": 3, "n": 450, "sigma": 0.02, "seed": 0}
     small, large = (size.run(job | {"budget": budget}) for budget in (1 / 64, 1))
     assert small["bytes"] < large["bytes"]
-    assert small["error"] > 0.05 > large["error"]
+    assert small["practical"] > 0.05 > large["practical"]
 
 
 def test_tuples_are_uniform_within_their_kind():

@@ -9,50 +9,59 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from sketchsc.estimators import SketchSC
 from sketchsc.experiments.experiment import Experiment, Job, Row
 from sketchsc.experiments.figures import setting
 from sketchsc.experiments.methods import METHODS
+from sketchsc.hypergraph import hsclr
 from sketchsc.metrics import error_fraction
+from sketchsc.pipeline import build_sketch
 
 K = 3
-BUDGETS = tuple(2.0**power for power in range(-6, 2))  # As multiples of the paper's.
-# For each curve: its method, what the legend adds to that, and the estimator's options.
-_CURVES: dict[str, tuple[str, str, Job]] = {
-    "anchored": ("hsclr", "", {}),
-    "uniform": ("hsclr-uniform", "", {"sampler": "uniform"}),
-    "literal": ("hsclr-paper", "", {"sampler": "uniform", "variant": "paper"}),
-    "unscaled": (
-        "hsclr-paper",
-        ", scale 1",
-        {"sampler": "uniform", "variant": "paper", "scale": 1},
-    ),
+BUDGETS = tuple(2.0**power for power in range(-6, 1))  # As shares of the paper's.
+_SKETCHES: dict[str, Job] = {
+    "anchored": {},
+    "uniform": {"sampler": "uniform"},
+    "unscaled": {"sampler": "uniform", "scale": 1},
+}
+# For each sketch and the variant that clusters it: the method, and what the legend adds to it.
+_CURVES = {
+    ("anchored", "practical"): ("hsclr", ""),
+    ("uniform", "practical"): ("hsclr-uniform", ""),
+    ("uniform", "paper"): ("hsclr-paper", ""),
+    ("unscaled", "paper"): ("hsclr-paper", ", scale 1"),
 }
 
 
 def jobs(quick: bool) -> list[Job]:
-    panels = [(900, 0.05, 1)] if quick else [(1800, 0.05, 10), (1800, 0.1, 10), (18_000, 0.05, 2)]
+    panels = [(900, 0.05, 1)] if quick else [(1800, 0.05, 5), (1800, 0.1, 5), (9000, 0.1, 2)]
     return [
-        {"curve": curve, "budget": budget, "k": K, "n": n, "sigma": sigma, "seed": seed}
+        {"sketch": kind, "budget": budget, "k": K, "n": n, "sigma": sigma, "seed": seed}
         for n, sigma, trials in panels
         for seed in range(trials)
-        for curve in _CURVES
-        for budget in ([None] if curve == "anchored" else BUDGETS[:: 2 if quick else 1])
+        for kind in _SKETCHES
+        for budget in ([None] if kind == "anchored" else BUDGETS[:: 2 if quick else 1])
     ]
 
 
 def run(job: Job) -> dict[str, float]:
-    """Cluster one sketch, of `budget` times the paper's number of tuples, and weigh its file."""
+    """Write one sketch, of `budget` times the paper's number of tuples, and cluster it."""
     points, truth = setting.draw_points(job)
-    n, k, d = job["n"], job["k"], setting.TUPLE_SIZE
-    model = SketchSC(k, setting.SUBSPACE_DIM, random_state=job["seed"], **_CURVES[job["curve"]][2])
+    n, k, d, seed = job["n"], job["k"], setting.TUPLE_SIZE, job["seed"]
+    options = _SKETCHES[job["sketch"]]
     if job["budget"] is not None:
         n_tuples = job["budget"] * 5 * k ** (d - 1) * n * math.log(n) / d
-        model.set_params(rate=n_tuples / math.comb(n, d))
-    error = error_fraction(truth, model.fit_predict(points))
+        options = options | {"rate": n_tuples / math.comb(n, d)}
+    sketch = build_sketch(
+        points, n_clusters=k, subspace_dim=setting.SUBSPACE_DIM, random_state=seed, **options
+    )
     with tempfile.TemporaryDirectory() as folder:
-        model.sketch_.save(path := Path(folder, "sketch.h5"))
-        return {"bytes": path.stat().st_size, "error": error}
+        sketch.save(path := Path(folder, "sketch.h5"))
+        size = path.stat().st_size
+    return {"bytes": size} | {
+        variant: error_fraction(truth, hsclr(sketch, k, variant=variant, random_state=seed))
+        for kind, variant in _CURVES
+        if kind == job["sketch"]
+    }
 
 
 def draw(rows: list[Row]) -> Figure:
@@ -61,7 +70,7 @@ def draw(rows: list[Row]) -> Figure:
     figure.suptitle(
         f"Error from the sketch alone\nk = {K}, {setting.CAPTION}, σ in each coordinate"
     )
-    grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)
+    grid = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)
     for axes, ((n, sigma), table) in zip(grid.flat, panels, strict=True):
         _curves(axes, table)
         axes.set_title(f"n = {n:,}, σ = {sigma}, {setting.trials(table)}")
@@ -74,18 +83,18 @@ def draw(rows: list[Row]) -> Figure:
 
 
 def _curves(axes: Axes, table: pd.DataFrame) -> None:
-    for curve, (name, suffix, _) in _CURVES.items():
-        method, own = METHODS[name], table[table["curve"] == curve]
-        means = own.groupby("budget", dropna=False)[["bytes", "n", "error"]].mean()
-        sizes, errors = means["bytes"] / means["n"], 100 * means["error"]
+    for (kind, variant), (name, suffix) in _CURVES.items():
+        method, own = METHODS[name], table[table["sketch"] == kind]
+        means = own.groupby("budget", dropna=False)[["bytes", "n", variant]].mean()
+        sizes, errors = means["bytes"] / means["n"], 100 * means[variant]
         axes.semilogx(
             sizes,
             errors,
             color=method.color,
             marker=method.marker,
-            linestyle="" if curve == "anchored" else ":" if suffix else "-",
+            linestyle="" if kind == "anchored" else ":" if suffix else "-",
             fillstyle="none" if suffix else "full",
-            zorder=3 if curve == "anchored" else 2,
+            zorder=3 if kind == "anchored" else 2,
             label=method.label + suffix,
         )
         if 1 in means.index:
@@ -94,6 +103,7 @@ def _curves(axes: Axes, table: pd.DataFrame) -> None:
     axes.axvline(4 * setting.N_FEATURES, color="0.4", ls="--", lw=1, label="the points, as float32")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False)
     axes.grid(color="0.9")
 
 

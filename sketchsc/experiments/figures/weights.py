@@ -27,7 +27,7 @@ _UNIFORM = f"d = {TUPLE_SIZE}, m = {SUBSPACE_DIM}"
 _PANELS = {
     "hsclr-paper": f"{_UNIFORM}; W = exp(−fit), at scale 1",
     "hsclr-uniform": f"{_UNIFORM}; offset and scale from the data",
-    "hsclr": "a sample of the edges that its sketch keeps",
+    "hsclr": "a sample of its sketch, whose edges all weigh 1",
 }
 _REMEDY = (
     "download it from http://www.vision.jhu.edu/data/hopkins155/, "
