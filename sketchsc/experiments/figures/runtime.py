@@ -84,7 +84,7 @@ def draw(rows: list[Row]) -> Figure:
     figure = Figure(figsize=(6.2 * n_panels + 0.8, 7), layout="constrained")
     threads = " or ".join(f"{count:.0f}" for count in sorted(set(table["threads"])))
     figure.suptitle(
-        f"Run time from points to labels, on {threads} thread(s)\n"
+        f"Run time from points to labels, on {threads} thread{'s' * (threads != '1')}\n"
         f"k = {K}, {setting.CAPTION}, σ = {SIGMA} in each coordinate"
     )
     figure.supxlabel(setting.ITERATIVE_NOTE, fontsize="medium")
