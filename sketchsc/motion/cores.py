@@ -72,7 +72,7 @@ def draw_cores(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.nda
             squares = misfits(model, fit_models(model, matches, members), matches)
             limits = np.sort(squares, axis=1)[:, _KEPT - 1, None]
             cores[pair, model] = rows[members]
-            kept[rows, pair, model] = np.packbits(squares <= limits, axis=1)
+            kept[rows, pair, model] = np.packbits(squares <= limits).reshape(len(rows), -1)
 
     for _ in progress(thread_map(fill, range(len(pairs))), "Fitting cores", len(pairs)):
         pass
@@ -81,7 +81,8 @@ def draw_cores(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.nda
 
 def _nearest_first(centers: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Order fewer than 2¹⁶ float32 points (m, 2) by their distance from each centre (c, 2)."""
-    squares = (centers[:, :1] - points[:, 0]) ** 2 + (centers[:, 1:] - points[:, 1]) ** 2
+    x, y = points.T.copy()
+    squares = np.square(centers[:, :1] - x) + np.square(centers[:, 1:] - y)
     # Positive floats sort as integers do. With the index in the low bits, a plain sort does the
     # work of `argsort` in a fraction of its time.
     keys = squares.view(np.int32) & ~0xFFFF | np.arange(len(points), dtype=np.int32)

@@ -23,13 +23,15 @@ _VOTE = 3.0  # Unanimous links outweigh a misfit that is e³ times as large.
 _CHANCE_CUT = 2e-3
 _LEAST_LOSS = 0.1
 _UNKNOWN = 4.0
-_DISTINCT = 9.0
+_USUAL_SIZE = 300
+_AGREEMENT = 0.005
+_DISTINCT = 7.5
 
 
 class Segmenter:
     """The clustering of a sample of tracks (n, frames, 2), given their links (n, n)."""
 
-    spare_pieces: tuple[int, ...] = (6, 10, 14)
+    spare_pieces: tuple[int, ...] = (7, 14, 5, 9, 11, 17, 20)
 
     def __init__(self, tracks: np.ndarray, links: sparse.csr_array) -> None:
         self.tracks, self.links = tracks, links
@@ -43,20 +45,21 @@ class Segmenter:
         affinity = normalized(self.links).astype(np.float32).toarray()
         return top_eigenvectors(affinity, size, seed, tolerance=1e-4)[1]
 
-    def cuts_into_pieces(self, k: int, seed: int) -> list[np.ndarray]:
-        """Cut the tracks into more than k pieces, coarsely and finely. Returns labels (n,) each."""
+    def cuts_into_pieces(self, k: int, seed: int) -> Iterator[np.ndarray]:
+        """Cut the tracks into more than k pieces, in several ways. Yields labels (n,)."""
         at_one_time = np.count_nonzero(~np.isnan(self.tracks[..., 0])) // self.tracks.shape[1]
-        most = max(k, at_one_time // _PIECE_SIZE)
-        counts = sorted({min(k + spare, most) for spare in self.spare_pieces})
-        vectors = self.embedding(counts[-1], seed)
-        cuts = (_nearest_pivots(unit_rows(vectors[:, :count])) for count in counts)
-        return [self.refine(_compact(labels), k, rounds=2)[0] for labels in cuts]
+        most, growth = max(k, at_one_time // _PIECE_SIZE), max(1, at_one_time / _USUAL_SIZE) ** 0.5
+        counts = dict.fromkeys(min(k + round(n * growth), most) for n in self.spare_pieces)
+        vectors = self.embedding(max(counts), seed)
+        for count in counts:
+            labels = _nearest_pivots(unit_rows(vectors[:, :count]))
+            yield self.refine(_compact(labels), k, rounds=2)[0]
 
     def segment(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """Return labels (n,) of at most k motions, and each track's cost in each, (n, motions).
 
         One wrong join spoils a whole object, but different cuts seldom lead to the same wrong
-        join. So each cut is taken to the end, and the result nearest to the others is kept.
+        join. Unless the first two agree, all are tried, and the most central result is kept.
         """
         results = []
         for labels in self.cuts_into_pieces(k, seed):
@@ -64,18 +67,23 @@ class Segmenter:
             while labels.max() >= k:
                 labels, _ = next(joins)
             results.append(self.refine(labels, k, rounds=4))
+            if len(results) == 2 and error_fraction(results[0][0], results[1][0]) < _AGREEMENT:
+                break
         return min(results, key=lambda a: sum(error_fraction(a[0], b[0]) for b in results))
 
     def count_motions(self, seed: int) -> int:
         """Join pieces until the likeliest join is clearly between two motions."""
         counts = []
         for labels in self.cuts_into_pieces(1, seed):
-            count = labels.max() + 1
+            count, strongest = labels.max() + 1, 0.0
             for _, evidence in self.joins(labels):
-                if evidence > _DISTINCT:
+                # Where pieces of one motion already disagree somewhat, it takes more to part two.
+                if evidence > _DISTINCT + strongest / 4:
                     break
-                count -= 1
+                count, strongest = count - 1, max(strongest, evidence)
             counts.append(count)
+            if counts == [count, count]:
+                break
         return int(sorted(counts)[len(counts) // 2])
 
     def joins(self, labels: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
@@ -90,19 +98,20 @@ class Segmenter:
             misfits = np.array([self.fit(piece)[0] for piece in members])
             own, sizes = misfits[labels, np.arange(len(labels))], members.sum(axis=1)
             doubts = _estrangement(misfits, own, members) - np.log(self.cuts(members))
-            first, second = np.tril_indices(count + 1, -1)
-            smaller = np.minimum(sizes[first], sizes[second])
+            smaller = np.minimum(sizes, sizes[:, None])
             # Evidence adds up over tracks, so small pieces are joined first.
-            order = np.argsort(doubts[first, second] + np.log(smaller), kind="stable")
-            choices = []
-            for pair in order[:_SHORTLIST]:
-                a, b = first[pair], second[pair]
+            ranks = np.where(np.tri(count + 1, dtype=bool), np.inf, doubts + np.log(smaller))
+            shortlist = np.argsort(ranks, axis=None, kind="stable")[:_SHORTLIST]
+            best = (np.inf, 0.0, 0, 0)
+            for a, b in zip(*np.divmod(shortlist, count + 1), strict=True):
+                if ranks[a, b] + np.log(_LEAST_LOSS) >= best[0]:
+                    break  # Not even a perfect fit would win.
                 union = members[a] | members[b]
-                loss = max(np.nansum((self.fit(union)[0] - own)[union]), 0) / smaller[pair]
-                evidence = doubts[a, b] + np.log(loss + _LEAST_LOSS)
-                choices.append((evidence + np.log(smaller[pair]), evidence, a, b))
-            _, evidence, a, b = min(choices)
-            labels = _compact(np.where(labels == a, b, labels))
+                rise = max(np.nansum((self.fit(union)[0] - own)[union]), 0) / smaller[a, b]
+                loss = np.log(rise + _LEAST_LOSS)
+                best = min(best, (ranks[a, b] + loss, doubts[a, b] + loss, a, b))
+            _, evidence, a, b = best
+            labels = _compact(np.where(labels == b, a, labels))
             yield labels, evidence
 
     def refine(self, labels: np.ndarray, k: int, rounds: int) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +128,7 @@ class Segmenter:
             for _ in range(3):
                 costs = misfits - _VOTE * (self.votes @ np.eye(len(sizes))[moved])
                 moved = costs.argmin(axis=1)
-            if len(left := np.unique(moved)) < k or np.array_equal(moved, labels):
+            if len(left := np.flatnonzero(np.bincount(moved))) < k or np.array_equal(moved, labels):
                 break
             labels, costs = _compact(moved), costs[:, left]
         return labels, costs
@@ -158,16 +167,15 @@ def _estrangement(misfits: np.ndarray, own: np.ndarray, members: np.ndarray) -> 
     Noise differs between objects, so the misfit is taken against two levels, and the results
     averaged: what the tracks have in their own piece, and what the larger piece's tracks have.
     """
-
-    def piece_means(values: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return (np.nan_to_num(values) @ members.T) / (np.isfinite(values) * 1.0 @ members.T)
-
-    sizes, levels, rises = members.sum(axis=1), piece_means(misfits), piece_means(misfits - own)
-    levels -= levels.diagonal()[:, None].copy()
-    of_larger = np.where(sizes[:, None] >= sizes, levels, levels.T)
-    return np.nan_to_num([np.fmin(rises, rises.T), of_larger], nan=_UNKNOWN).mean(axis=0)
+    values = np.array([misfits, misfits - own])
+    known, weights = ~np.isnan(values), members.T.astype(float)
+    with np.errstate(invalid="ignore"):
+        levels, rises = (np.where(known, values, 0) @ weights) / (known @ weights)
+    levels, sizes = levels - levels.diagonal()[:, None], members.sum(axis=1)
+    both = np.array([np.fmin(rises, rises.T), np.where(sizes[:, None] >= sizes, levels, levels.T)])
+    return np.where(np.isnan(both), _UNKNOWN, both).mean(axis=0)
 
 
 def _compact(labels: np.ndarray) -> np.ndarray:
-    return np.unique(labels, return_inverse=True)[1]
+    """Close the gaps that empty pieces leave in the numbering."""
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]

@@ -10,7 +10,7 @@ from sketchsc.motion.tracks import spread
 _FRAMES = 12
 _COMMON = 0.3  # A window takes the frames that show this share of its tracks, relative to the best.
 _FEWEST_MEMBERS = 6
-_MOST_MEMBERS = 150  # More would not change a fit.
+_MOST_MEMBERS = 128  # More would not change a fit.
 _FLOOR = 1e-9  # The rounding of the standardised coordinates.
 _PARALLAX = 0.01
 _UNJUDGED = 1.0  # The cost of a body that is out of sight whenever the track is seen.
@@ -63,7 +63,8 @@ def log_misfits(windows: list[Window], members: np.ndarray) -> np.ndarray:
         if len(own) >= _FEWEST_MEMBERS:
             sums = body_misfits(positions, seen, reference, own[spread(_MOST_MEMBERS, len(own))])
             sums[1:] *= sums[0]
-            totals[:, rows] += sums
+            for total, part in zip(totals, sums, strict=True):
+                total[rows] += part
     totals[2] += totals[1]
     with np.errstate(invalid="ignore"):
         return np.log(totals[1:] / totals[0] + _FLOOR)
