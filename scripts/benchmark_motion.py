@@ -1,7 +1,7 @@
 """Measure motion segmentation, and print Markdown tables.
 
 python scripts/benchmark_motion.py accuracy [--data FOLDER] [--seeds 5]
-python scripts/benchmark_motion.py parts [--data FOLDER] [--seeds 2]
+python scripts/benchmark_motion.py parts [--data FOLDER] [--seeds 1]
 python scripts/benchmark_motion.py speed [--data FOLDER]
 python scripts/benchmark_motion.py scale [--data FOLDER] [--tracks 100000]
 """
@@ -99,6 +99,10 @@ class Unrefined(Segmenter):
         return labels, np.empty(0)
 
 
+class OneCut(Segmenter):
+    spare_pieces = (10,)
+
+
 class CutsOnly(Segmenter):
     def fit(self, members: np.ndarray) -> np.ndarray:
         return np.zeros((2, len(members)))
@@ -118,6 +122,7 @@ def ablations(sketch: MotionSketch, k: int, seed: int) -> Iterator[tuple[str, np
     yield "The whole method", whole.segment(k, seed)[0]
     yield "The spectral stage alone (`hsc`)", spectral
     yield "No spare pieces: k clusters, refined", whole.refine(spectral, k, rounds=4)[0]
+    yield "One cut, not several", OneCut(tracks, links).segment(k, seed)[0]
     yield "No rigid fits", CutsOnly(tracks, links).segment(k, seed)[0]
     yield "Joins ignore the links", FitsOnly(tracks, links).segment(k, seed)[0]
     yield "No refinement", Unrefined(tracks, links).segment(k, seed)[0]
@@ -130,7 +135,7 @@ def parts(arguments: argparse.Namespace) -> None:
     sets = data_sets(arguments.data)
     errors: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for name, clips in sets.items():
-        for seed, index in np.ndindex(arguments.seeds or 2, len(clips)):
+        for seed, index in np.ndindex(arguments.seeds or 1, len(clips)):
             clip = clips[index]
             sketch = sketch_tracks(clip.points, random_state=seed)
             truth = clip.truth[sketch.arrays["sample"]]

@@ -10,7 +10,7 @@ from scipy import sparse
 from sketchsc.jit import kernel
 
 _LINKS = 10
-_EXTRA_PAIRS = 3
+_EXTRA_PAIRS = 3  # Added to the pairs that two tracks share, so that luck in one makes no link.
 
 
 def link_tracks(kept: np.ndarray) -> sparse.csr_array:
@@ -23,7 +23,6 @@ def link_tracks(kept: np.ndarray) -> sparse.csr_array:
     n, n_pairs, models, _ = kept.shape
     seen = kept.any(axis=(2, 3))
     first, stop = seen.argmax(axis=1), n_pairs - seen[:, ::-1].argmax(axis=1)
-    # One pair is added to the count, so that a single lucky pair makes no strong link.
     together = seen.astype(np.float32) @ seen.T.astype(np.float32) + _EXTRA_PAIRS
     affinity, shared = np.ones((n, n), np.float32), np.empty((n, n), np.float32)
     for model in range(models):

@@ -23,7 +23,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 def choose_pairs(visible: np.ndarray) -> np.ndarray:
     """Spread pairs of frames (pairs, 2) evenly over time and over short and long gaps.
 
-    There are enough for a typical track to be seen in about 24. In a short clip pairs repeat.
+    There are enough for a typical track to be seen in 24 to 48. In a short clip pairs repeat.
     """
     frames = visible.shape[1]
     widest = min(max(2, round(_WIDEST_GAP * typical_length(visible))), frames - 1)
@@ -35,7 +35,9 @@ def choose_pairs(visible: np.ndarray) -> np.ndarray:
         return np.column_stack([starts, starts + gaps])
 
     share = seen_in(visible, lattice(100)).mean()
-    pairs = lattice(round(_PAIRS_A_TRACK / max(share, _PAIRS_A_TRACK / _MAX_PAIRS)))
+    # With gaps, two tracks have only some of their pairs in common, so each needs more.
+    wanted = _PAIRS_A_TRACK / max(share, 0.5)
+    pairs = lattice(round(wanted / max(share, wanted / _MAX_PAIRS)))
     return pairs[seen_in(visible, pairs).sum(axis=0) > CORE_SIZE]
 
 

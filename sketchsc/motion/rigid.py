@@ -10,7 +10,7 @@ import numpy as np
 
 from sketchsc.jit import kernel
 
-_FEWEST_TRACKS = 6  # A frame in which fewer members are seen has no camera.
+_FEWEST_TRACKS = 4  # A frame in which fewer members are seen has no camera.
 _ROUNDS = 10
 _SPREAD = 0.3  # The parallax's scale is free, and is set to that of a typical object's size.
 _PRIOR = 100.0  # Draws a camera towards the identity where the tracks leave it open.
@@ -202,7 +202,10 @@ def _leverage(points: np.ndarray, seen: np.ndarray, weights: np.ndarray) -> np.n
 def _fit_cameras(
     positions: np.ndarray, seen: np.ndarray, points: np.ndarray, weights: np.ndarray, ridge: float
 ) -> np.ndarray:
-    """Solve each frame's linear least squares for its camera. Returns (11, frames)."""
+    """Solve each frame's linear least squares for its camera. Returns (11, frames).
+
+    With z = (x, y, ρ, 1), the equations are P₁ z = u P₃ z and P₂ z = v P₃ z.
+    """
     frames, m = seen.shape
     normal, cameras = np.zeros((11, 11, frames)), np.zeros((11, frames))
     products = np.empty(m)
@@ -274,60 +277,41 @@ def _measure(
     """
     frames, m = seen.shape
     x, y = positions[0, reference], positions[1, reference]
-    # A frame's error is (eu, ev) - ρ (ju, jv).
-    eu, ev, ju, jv = (
-        np.empty((frames, m)),
-        np.empty((frames, m)),
-        np.empty((frames, m)),
-        np.empty((frames, m)),
-    )
+    # What a camera misses a track by is its error less ρ times its slope, over its depth.
+    errors, slopes = np.empty((2, frames, m)), np.empty((2, frames, m))
     depths, pull, stiffness = np.empty((frames, m)), np.zeros(m), np.full(m, noise)
     for f in range(frames):
-        p = cameras[:, f]
-        p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10 = (
-            p[0],
-            p[1],
-            p[2],
-            p[3],
-            p[4],
-            p[5],
-            p[6],
-            p[7],
-            p[8],
-            p[9],
-            p[10],
-        )
+        by_x, by_y, tilt = cameras[8, f], cameras[9, f], cameras[10, f]
         for i in range(m):
-            depths[f, i] = p8 * x[i] + p9 * y[i] + 1
-        for i in range(m):
-            eu[f, i] = positions[0, f, i] * depths[f, i] - (p0 * x[i] + p1 * y[i] + p3)
-            ju[f, i] = p2 - positions[0, f, i] * p10
-        for i in range(m):
-            ev[f, i] = positions[1, f, i] * depths[f, i] - (p4 * x[i] + p5 * y[i] + p7)
-            jv[f, i] = p6 - positions[1, f, i] * p10
-        for i in range(m):
-            pull[i] += seen[f, i] * (eu[f, i] * ju[f, i] + ev[f, i] * jv[f, i])
-            stiffness[i] += seen[f, i] * (ju[f, i] ** 2 + jv[f, i] ** 2)
+            depths[f, i] = by_x * x[i] + by_y * y[i] + 1
+        for axis in range(2):
+            by_x, by_y, by_rho, offset = cameras[4 * axis : 4 * axis + 4, f]
+            target, error, slope = positions[axis, f], errors[axis, f], slopes[axis, f]
+            for i in range(m):
+                error[i] = target[i] * depths[f, i] - (by_x * x[i] + by_y * y[i] + offset)
+                slope[i] = by_rho - target[i] * tilt
+            for i in range(m):
+                pull[i] += seen[f, i] * error[i] * slope[i]
+                stiffness[i] += seen[f, i] * slope[i] ** 2
 
-    result, last, count = np.zeros((4, m)), np.zeros((4, m)), np.zeros(m)
+    result, count, scales = np.zeros((4, m)), np.zeros(m), np.empty(m)
+    rho, last_misses, last_shifts = result[3], np.zeros((2, m)), np.zeros((2, m))
     for i in range(m):
-        result[3, i] = pull[i] / stiffness[i]
+        rho[i] = pull[i] / stiffness[i]
     for f in range(frames):
         tilt = cameras[10, f]
-        for i in range(m):
-            pull[i] = 1 / min(2.0, max(0.3, depths[f, i] + tilt * result[3, i]))
-        for errors, slopes, row in ((eu, ju, 0), (ev, jv, 2)):
+        for i in range(m):  # Errors become image distances. The limits guard against wild ρ.
+            scales[i] = 1 / min(2.0, max(0.3, depths[f, i] + tilt * rho[i]))
+        for axis in range(2):
             for i in range(m):
-                shift = result[3, i] * slopes[f, i] * pull[i]
-                step, sweep = (
-                    errors[f, i] * pull[i] - shift - last[row, i],
-                    shift - last[row + 1, i],
-                )
+                shift = rho[i] * slopes[axis, f, i] * scales[i]
+                step = errors[axis, f, i] * scales[i] - shift - last_misses[axis, i]
+                sweep = shift - last_shifts[axis, i]
                 counted = seen[f, i] * (count[i] > 0)
                 result[1, i] += counted * step * step
                 result[2, i] += counted * sweep * sweep
-                last[row, i] += seen[f, i] * step
-                last[row + 1, i] += seen[f, i] * sweep
+                last_misses[axis, i] += seen[f, i] * step
+                last_shifts[axis, i] += seen[f, i] * sweep
         for i in range(m):
             count[i] += seen[f, i]
     for i in range(m):

@@ -17,20 +17,22 @@ from sketchsc.motion.windows import cover, log_misfits, placement_costs
 
 _PIECE_SIZE = 10  # The least mean size of a piece, in tracks seen at one time.
 _SMALLEST_PIECE = 8
-_SHORTLIST = 4  # Unions fitted for each join.
-_COVERED = 0.95  # The last few tracks would each need a window, and decide no join.
+_USUAL_SIZE = 300  # With more tracks than this in a frame, the cuts get finer.
+_COVERED = 0.995  # The last few tracks would each need a window, and decide no join.
 _VOTE = 3.0  # Unanimous links outweigh a misfit that is e³ times as large.
-_CHANCE_CUT = 2e-3
-_LEAST_LOSS = 0.1
-_UNKNOWN = 4.0
-_USUAL_SIZE = 300
-_AGREEMENT = 0.005
-_DISTINCT = 7.5
+_AGREEMENT = 0.005  # Two results that differ on a smaller share of the tracks are the same.
+
+_SHORTLIST = 4  # The most unions fitted for one join.
+_CHANCE_CUT = 2e-3  # A smaller cut says no more than none at all.
+_LEAST_LOSS = 0.1  # Two bodies always fit a little better than one.
+_UNKNOWN = 4.0  # The estrangement of pieces that are never seen together.
+_DISTINCT = 7.5  # The evidence at which two pieces count as two motions.
 
 
 class Segmenter:
     """The clustering of a sample of tracks (n, frames, 2), given their links (n, n)."""
 
+    # The pieces beyond k in each cut, in the order tried.
     spare_pieces: tuple[int, ...] = (7, 14, 5, 9, 11, 17, 20)
 
     def __init__(self, tracks: np.ndarray, links: sparse.csr_array) -> None:

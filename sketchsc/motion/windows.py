@@ -9,7 +9,7 @@ from sketchsc.motion.tracks import spread
 
 _FRAMES = 12
 _COMMON = 0.3  # A window takes the frames that show this share of its tracks, relative to the best.
-_FEWEST_MEMBERS = 6
+_FEWEST_MEMBERS = 4
 _MOST_MEMBERS = 128  # More would not change a fit.
 _FLOOR = 1e-9  # The rounding of the standardised coordinates.
 _PARALLAX = 0.01

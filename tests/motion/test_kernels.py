@@ -85,7 +85,7 @@ def test_links_are_the_largest_products_of_shared_cores():
     seen = rng.random((40, 6)) < 0.7
     bits = (rng.random((40, 6, 3, 128)) < 0.3) & seen[:, :, None, None]
     shared = np.einsum("ipmc,jpmc->mij", bits * 1.0, bits * 1.0)
-    affinity = np.prod(shared / (seen * 1.0 @ seen.T + 1), axis=0)
+    affinity = np.prod(shared / (seen * 1.0 @ seen.T + 3), axis=0)
     np.fill_diagonal(affinity, 0)
     affinity[affinity < np.sort(affinity)[:, [-10]] * (1 - 1e-9)] = 0
     links = link_tracks(np.packbits(bits, axis=3)).toarray()
