@@ -66,7 +66,7 @@ def _heat_map(axes: Axes, percent: pd.DataFrame, name: str) -> AxesImage:
     shade = PowerNorm(0.5, 0, 100 * (1 - 1 / K))
     image = axes.imshow(percent, "Blues", shade, aspect="auto", origin="lower")
     for (row, column), value in np.ndenumerate(percent.to_numpy()):
-        text = f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
+        text = "<.1" if 0 < value < 0.1 else f"{value:.{int(0 < value < 9.95)}f}"
         ink = "white" if shade(value) > 0.6 else "black"
         axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=10)
     axes.set_xticks(range(percent.shape[1]), [str(n // K) for n in percent.columns])
