@@ -48,6 +48,19 @@ def check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
         raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
 
 
+def check_flag(value: object, name: str) -> bool:
+    """Return `value` as a bool. A word such as "no" would count as true, so it is refused."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def refuse_path(graph: object) -> None:
+    """Refuse a file's name where its content is wanted."""
+    if isinstance(graph, str | os.PathLike):
+        raise InputError(f"open {graph} first, with `load_sketch` or `sketchsc.io.read_hypergraph`")
+
+
 def total_memory() -> int:
     """Return the bytes that this process may use: the machine's, or a lower limit set on it."""
     if not hasattr(os, "sysconf"):  # Windows has no call for this in the standard library.

@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
+from numbers import Integral
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -36,8 +37,10 @@ def limit_threads(n_jobs: int | None) -> Iterator[None]:
     if n_jobs is None or n_jobs == -1:
         yield
         return
-    if n_jobs < 1:
-        raise InputError(f"the number of threads is {n_jobs}; give 1 or more, or -1 for all cores")
+    if not isinstance(n_jobs, Integral) or n_jobs < 1:
+        raise InputError(
+            f"the number of threads is {n_jobs!r}; give 1 or more, or -1 for all cores"
+        )
     token = _limit.set(int(n_jobs))
     try:
         yield

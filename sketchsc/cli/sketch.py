@@ -92,7 +92,7 @@ def sketch(
             raise InputError(f"{inputs[0]} is a hypergraph already; give it to `sketchsc cluster`")
     size = output.stat().st_size
     note(
-        f"wrote {output}: {made.header['sampler']} sketch of {made.n_nodes:,} points, "
+        f"{output} holds the {made.header['sampler']} sketch of {made.n_nodes:,} points, "
         f"{format_bytes(size)} ({size / made.n_nodes:,.1f} bytes a point)"
     )
 

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sketchsc.checks import Seed, as_seed
 from sketchsc.feedback import InputError
+from sketchsc.io.names import warn_of_named_columns
 from sketchsc.io.rows import ArrayRows, as_rows
 from sketchsc.pipeline import build_sketch, cluster_sketch
 from sketchsc.pipeline.clustering import check_stages
@@ -94,6 +95,7 @@ class SketchSC(ClusterMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Sketch and cluster the points X, of shape (n, features). `y` is ignored."""
         check_stages(self.sampler, self.variant, self.outliers)
+        warn_of_named_columns(X)
         rows = self._rows(X, reset=True)
         with limit_threads(self.n_jobs):
             sketch = build_sketch(

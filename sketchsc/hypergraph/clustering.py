@@ -6,7 +6,7 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters
+from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters, refuse_path
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.hypergraph.graph import Edges, Hypergraph
 from sketchsc.hypergraph.literal import literal_hsc, literal_hsclr
@@ -112,6 +112,8 @@ def _cluster(
             note(f"chose k = {n_clusters}: {reason}")
         k = check_n_clusters(n_clusters, n, "nodes")
         if variant == "paper":
+            if anchored:
+                warn("the paper's variant is made for uniform tuples, and is poor on this sketch")
             literal = literal_hsclr if refined else literal_hsc
             labels = literal(source, k, seed, disassortative)
         elif anchored:
@@ -126,6 +128,7 @@ def _cluster(
 
 
 def _as_source(graph: EdgeSource | Edges) -> EdgeSource:
+    refuse_path(graph)
     source = cast(EdgeSource, graph) if hasattr(graph, "edge_blocks") else Hypergraph(graph)
     if source.n_nodes == 0:
         raise InputError("the hypergraph has no nodes; there is nothing to cluster")

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from sketchsc.feedback import warn
+
 POINTS = frozenset({"x", "points", "fea", "data", "features", "embeddings"})
 _LABELS = frozenset(
     {"label", "class", "classes", "cluster", "target", "group", "category", "truth", "gt"}
@@ -36,6 +38,15 @@ def names_ids(name: str) -> bool:
     word = plain(name)
     known = word in _IDS or word in ("ids", "names", "rownames", "indexlevel0")
     return known or (_words(name)[-1:] == ["id"] and not names_labels(name))
+
+
+def warn_of_named_columns(points: object) -> None:
+    """Warn if a DataFrame, all of whose columns are used, seems to hold ids or labels."""
+    names = (name for name in getattr(points, "columns", ()) if isinstance(name, str))
+    if odd := [quoted(name) for name in names if names_ids(name) or names_labels(name)]:
+        warn(
+            f"every column is used as a coordinate, even {listing(odd)}; drop ids and labels first"
+        )
 
 
 def quoted(text: str) -> str:

@@ -8,8 +8,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from sketchsc import __version__
-from sketchsc.checks import Seed, as_seed
+from sketchsc.checks import Seed, as_seed, check_flag
+from sketchsc.feedback import InputError
 from sketchsc.io.atomic import check_output
+from sketchsc.io.names import warn_of_named_columns
 from sketchsc.io.options import ReadOptions, from_keywords
 from sketchsc.io.rows import RowSource, as_rows
 from sketchsc.pipeline.choices import choose
@@ -76,8 +78,11 @@ def build_sketch(
     seed, workers = as_seed(random_state), Workers(client)
     path = None if path is None else Path(path)
     folder = None if path is None else path.absolute().parent
+    resume, overwrite = check_flag(resume, "resume"), check_flag(overwrite, "overwrite")
     if path is not None:
         check_output(path)
+    elif resume:
+        raise InputError("only a sketch on disk can be resumed; give its path")
     rows = _open(source, from_keywords(read_options or {}), folder)
     _check_request(request, rows)
     with limit_threads(n_jobs):
@@ -116,6 +121,7 @@ def _open(source: Any, options: ReadOptions, scratch: Path | None) -> RowSource:
         from sketchsc.io.points import open_points  # It loads pandas, which arrays do not need.
 
         return open_points(source, options, scratch).rows
+    warn_of_named_columns(source)
     return as_rows(source)
 
 

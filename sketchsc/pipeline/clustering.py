@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters
+from sketchsc.checks import Seed, as_seed, check_choice, check_flag, check_n_clusters, refuse_path
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.hypergraph import hsclr, node_confidence
 from sketchsc.io.rows import RowSource, as_rows
@@ -15,6 +15,8 @@ from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.flats import Flat, fit_flats
 from sketchsc.threads import serial_blas, spans
+
+_FEW_A_DIMENSION = 4
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,9 @@ def cluster_sketch(
     random_state : int, Generator or None
         By default, the sketch's own seed.
     """
+    refuse_path(sketch)
+    if not isinstance(sketch, Sketch):
+        raise InputError("this is not a sketch; make one with `build_sketch`, or call `hsclr`")
     header = sketch.header
     check_stages(header["sampler"], variant, outliers)
     seed = header["seed"] if random_state is None else as_seed(random_state)
@@ -71,7 +76,8 @@ def cluster_sketch(
             labels = hsclr(sketch, k, variant=variant, random_state=seed)
             confidence = node_confidence(sketch, labels)
         elif isinstance(sketch, AnchoredSketch):
-            labels, confidence, labeller = sketch.label_all(sketch.labeller(k, seed), outliers)
+            labeller = sketch.labeller(k, seed, outliers)
+            labels, confidence, labeller = sketch.label_all(labeller, outliers)
         else:
             labels, confidence = sketch.cluster(k, seed)
         sizes = _sizes(labels, k)
@@ -84,7 +90,9 @@ def cluster_sketch(
     # `hsclr` gives this warning itself.
     if len(sizes) < k and variant == "practical" and header["sampler"] != "uniform":
         warn(f"only {len(sizes)} of the {k} clusters asked for could be told apart")
-    if not looks_flat:
+    if k > 1 and sketch.n_nodes < _FEW_A_DIMENSION * k * (header.get("subspace_dim", -1) + 1):
+        warn("there are few points for so many flats of this dimension, so some may fit by chance")
+    elif not looks_flat:
         warn(
             "the data does not look like a union of flats of this dimension, "
             "so the clusters may mean little; check k and the dimension"
@@ -97,7 +105,7 @@ def cluster_sketch(
 def check_stages(sampler: str, variant: str, outliers: bool) -> None:
     """Refuse options that do not go together."""
     check_choice(variant, "variant", ("practical", "paper"))
-    if outliers and (sampler != "anchored" or variant != "practical"):
+    if check_flag(outliers, "outliers") and (sampler != "anchored" or variant != "practical"):
         raise InputError(
             "outliers are found only by the default method, on points or their anchored sketch; "
             "leave that option out"

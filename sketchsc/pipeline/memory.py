@@ -30,20 +30,26 @@ def share_memory(memory: int | str | None, rows: RowSource, request: Request) ->
     n, features = rows.shape
     k = 6 if request.n_clusters == "auto" else request.n_clusters
     dim = 3 if request.subspace_dim == "auto" else request.subspace_dim
-    pilot = pilot_size(n, features) * features * (2 * rows.dtype.itemsize + 8)
-    cores = min(core_count(k), n) * (dim + 1) * (request.project or features) * 16
+    is_searched = request.whiten is not False or request.subspace_dim == "auto"
+    pilot = pilot_size(n, features) * features * (3 * rows.dtype.itemsize + 8 * is_searched)
+    n_cores = min(core_count(k), n)
+    cores = 16 * n_cores * ((dim + 1) * (request.project or features) + n_cores)
     a_thread = min(block_rows(features), n) * (features * (rows.dtype.itemsize + 8) + 200)
     needed = pilot + cores + a_thread
-    require_memory(needed, f"sketching points of {features:,} features", "use fewer features")
+    what = f"sketching {k} clusters in {features:,} features"
+    require_memory(needed, what, "use fewer features or clusters")
+
     limit = DEFAULT_MEMORY if memory is None else parse_size(memory)
-    budget = max(limit - _LIBRARY_BYTES, _LEAST_MEMORY)
-    if memory is not None and needed > budget:
+    least = _LIBRARY_BYTES + max(needed, _LEAST_MEMORY)
+    if memory is not None and least > max(limit, DEFAULT_MEMORY):
         raise InputError(
-            f"sketching these points takes about {format_bytes(needed + _LIBRARY_BYTES)}, "
+            f"{what} takes about {format_bytes(least)}, "
             f"more than the limit of {format_bytes(limit)}; raise --memory"
         )
-    if limit < _LIBRARY_BYTES + _LEAST_MEMORY:
-        least = format_bytes(_LIBRARY_BYTES + _LEAST_MEMORY)
-        note(f"up to {least} of memory will be used, as Python and its libraries take most of that")
-    threads = max(1, min(thread_count(), 1 + (budget - needed) // a_thread))
-    return budget, thread_count() if memory is None and needed > budget else threads
+    if memory is not None and least > limit:
+        note(f"up to {format_bytes(least)} of memory will be used, which is the least this takes")
+    budget = max(limit, least) - _LIBRARY_BYTES
+    threads = (
+        thread_count() if memory is None and least > limit else 1 + (budget - needed) // a_thread
+    )
+    return budget, min(threads, thread_count())

@@ -70,12 +70,25 @@ class Search:
                 if dim == trial.dim:
                     candidates.append(Outcome(trial, k, self.projection, True, is_settled))
                     if is_settled:
-                        return candidates[-1]
+                        return self._within(candidates[-1])
         dim = min(most, _PATCH_DIM, self.cluster_size // _POINTS_A_PATCH_AXIS)
         trial, k = tried.get(dim) or self.trial(dim)
         patches = Outcome(trial, k, self.projection, is_flat=False, is_settled=False)
         best = max(candidates, key=lambda each: each.trial.separation(each.k), default=patches)
         return patches if patches.clearly_beats(best) else best
+
+    def _within(self, outcome: Outcome) -> Outcome:
+        """Look inside a single flat for lesser ones, which the first trial was too large to see."""
+        if (
+            outcome.k == 1
+            and self.request.n_clusters == "auto"
+            and outcome.trial.dim <= _FIRST_DIMS[0]
+        ):
+            for dim in range(outcome.trial.dim - 1, 0, -1):
+                trial, k = self.trial(dim)
+                if k > 1 and _dimension(trial, k, dim) == (dim, True):
+                    return outcome._replace(trial=trial, k=k)
+        return outcome
 
     @cached_property
     def _rank(self) -> int:

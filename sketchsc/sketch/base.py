@@ -73,7 +73,7 @@ class Sketch(ABC):
         """Write the sketch to an HDF5 file, which appears whole or not at all."""
         path = Path(path)
         if path.exists() and not overwrite:
-            raise InputError(f"{path} already exists; choose another name, or pass --overwrite")
+            raise InputError(f"{path} already exists; choose another name, or ask to overwrite it")
         with atomic_output(path) as temporary:
             write_sketch(temporary, self.header, self.arrays)
 

@@ -23,7 +23,7 @@ class Flat(NamedTuple):
     basis : array of shape (dimension, features)
         Orthonormal rows, in order of falling variance.
     residual : float
-        The root mean square distance of the cluster's points from the flat.
+        The root mean square distance of the cluster's points from the flat, far outliers aside.
     """
 
     center: np.ndarray
@@ -32,7 +32,7 @@ class Flat(NamedTuple):
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Return the distance (n,) of each of the points (n, features) from the flat."""
-        offsets = np.asarray(points) - self.center
+        offsets = np.atleast_2d(np.asarray(points)) - self.center
         offsets -= offsets @ self.basis.T @ self.basis
         return _lengths(offsets)
 
@@ -43,7 +43,12 @@ class Shape(NamedTuple):
     center: np.ndarray  # (features,)
     axes: np.ndarray  # (r, features)
     variances: np.ndarray  # (r,), as shares of the largest
+    spread: float  # The deviation along the first axis.
     n_points: int
+
+    def residual(self, dim: int) -> float:
+        """Return the root mean square distance from the best flat of dimension `dim`."""
+        return self.spread * float(np.sqrt(max(self.variances[dim:].sum(), _ROUNDING)))
 
     def dimension(self, most: int) -> int | None:
         """Return the last dimension, up to `most`, at which the variance drops sharply."""
@@ -101,7 +106,9 @@ def _fit_flat(points: np.ndarray, most: int) -> tuple[Flat, bool]:
     dim = shape.dimension(most)
     spanned = np.count_nonzero(shape.variances > _ROUNDING)
     flat = Flat(shape.center, shape.axes[: min(dim or most, spanned)].copy(), 0.0)
-    residual = _lengths(flat.distances(points)[None])[0] / np.sqrt(len(points))
+    distances = flat.distances(points)
+    distances = distances[distances <= 100 * np.quantile(distances, 0.75)]  # Not a far outlier.
+    residual = _lengths(distances[None])[0] / np.sqrt(len(distances))
     is_thin = shape.variances[most:].sum() < 0.01 * shape.variances.sum()
     clear = dim is not None or is_thin or spanned <= most or len(points) < 2 * most
     return flat._replace(residual=float(residual)), bool(clear)
@@ -110,7 +117,7 @@ def _fit_flat(points: np.ndarray, most: int) -> tuple[Flat, bool]:
 def _principal(points: np.ndarray) -> Shape:
     center = points.mean(axis=0)
     centred = points - center
-    centred /= max(np.abs(centred).max(), np.finfo(float).tiny)
+    centred /= (unit := max(np.abs(centred).max(), np.finfo(float).tiny))
     if len(points) >= points.shape[1]:
         variances, vectors = np.linalg.eigh(centred.T @ centred)
         axes = vectors.T
@@ -118,8 +125,9 @@ def _principal(points: np.ndarray) -> Shape:
         variances, vectors = np.linalg.eigh(centred @ centred.T)
         axes = vectors.T @ centred
         axes /= np.maximum(_lengths(axes), np.finfo(float).tiny)[:, None]
+    spread = unit * np.sqrt(max(variances[-1], 0) / len(points))
     variances = np.maximum(variances[::-1], 0) / max(variances[-1], np.finfo(float).tiny)
-    return Shape(center, axes[::-1], variances, len(points))
+    return Shape(center, axes[::-1], variances, spread, len(points))
 
 
 def _lengths(rows: np.ndarray) -> np.ndarray:

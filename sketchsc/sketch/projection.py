@@ -1,5 +1,6 @@
 """Optional linear maps that points pass through before they are sketched."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ class Projection(NamedTuple):
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """Map rows (n, features) to float64 rows (n, dimensions)."""
+        return np.concatenate([self._map(run) for run in _runs(rows)])
+
+    def _map(self, rows: np.ndarray) -> np.ndarray:
         if self.center is None:
             return _directions(_directions(rows) @ self.axes)
         return (rows - self.center) @ self.axes
@@ -44,10 +48,18 @@ def whitening(rows: np.ndarray, dimensions: int, seed: int) -> Projection:
 
 def rank(rows: np.ndarray) -> int:
     """Return the dimension of the flat that the rows (n, features) span."""
-    directions = _directions(rows - rows[0].astype(np.float64))
-    tall = directions if len(rows) >= rows.shape[1] else directions.T
-    values = np.linalg.eigvalsh(tall.T @ tall)
+    origin = rows[0].astype(np.float64)
+    if len(rows) < rows.shape[1]:
+        parts: Iterable[np.ndarray] = [_directions(rows - origin).T]
+    else:
+        parts = (_directions(run - origin) for run in _runs(rows))
+    values = np.linalg.eigvalsh(np.asarray(sum(part.T @ part for part in parts)))
     return int(np.count_nonzero(values > _LEAST_SINGULAR_VALUE**2 * values[-1]))
+
+
+def _runs(rows: np.ndarray) -> list[np.ndarray]:
+    """Cut rows into runs whose float64 copies are small."""
+    return np.array_split(rows, min(1 + rows.size // 2**19, len(rows)))
 
 
 def _decomposed(rows: np.ndarray, dimensions: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

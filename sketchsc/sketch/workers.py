@@ -1,6 +1,7 @@
 """One function over numbered blocks, on local threads or on a Dask cluster."""
 
 import pickle
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ class Workers:
 
     client: Any = None
 
+    def __post_init__(self) -> None:
+        if self.client is not None and not hasattr(self.client, "submit"):
+            raise InputError("client must be a `distributed.Client`; make one with Client(address)")
+
     def map(self, function: Callable[[int], R], blocks: range, description: str) -> Iterator[R]:
         """Yield `function(block)` in order, with a bounded number of blocks in flight."""
         run = thread_map if self.client is None else self._on_cluster
@@ -28,7 +33,9 @@ class Workers:
 
     def _on_cluster(self, function: Callable[[int], R], blocks: range) -> Iterator[R]:
         # The result of a task is computed again if its worker dies; scattered data would be lost.
-        shared = self.client.submit(pickle.loads, pickle.dumps(function), pure=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # It is sent only once.
+            shared = self.client.submit(pickle.loads, pickle.dumps(function), pure=False)
         pending: deque[Any] = deque()
         try:
             for count, block in enumerate(blocks):

@@ -99,6 +99,26 @@ def test_outliers_are_flagged(noise):
     assert np.median(model.confidence_[~inliers]) == 0 < 0.9 < np.median(model.confidence_[inliers])
 
 
+def test_a_crowd_of_outliers_does_not_pass_for_a_cluster():
+    X, truth = make_subspaces(900, 3, 3, noise=0.02, random_state=1)
+    crowd = np.random.default_rng(0).random((200, 50))
+    labels = SketchSC(3, 3, outliers=True, random_state=0).fit_predict(np.vstack([X, crowd]))
+    assert error_fraction(truth, labels[:900]) <= 0.01
+    assert np.mean(labels[900:] == -1) >= 0.9
+
+
+def test_parallel_planes_do_not_pass_for_one_larger_flat():
+    rng, truth = np.random.default_rng(1), np.arange(900) % 3
+    X = 0.01 * rng.standard_normal((900, 10))
+    X[:, :3] += np.column_stack([rng.standard_normal((900, 2)), 5 * truth])
+    assert error_of(X, truth) == 0
+
+
+def test_a_ring_counts_as_one_flat():
+    X, truth = make_subspaces(200, 2, 2, noise=0.02, affine=True, random_state=2)
+    assert error_of(X, truth) == 0
+
+
 def test_mistakes_have_low_confidence():
     X, truth = make_subspaces(900, 3, 3, noise=0.2, shuffle=False, random_state=0)
     model = SketchSC(3, 3, random_state=0).fit(X)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sketchsc import InputError, SketchSC, error_fraction, hsclr
+from sketchsc import InputError, ResultWarning, SketchSC, error_fraction, hsclr
 from sketchsc.datasets import make_subspaces
 
 pytestmark = pytest.mark.filterwarnings("ignore::sketchsc.ResultWarning", "error::RuntimeWarning")
@@ -39,6 +39,24 @@ def test_takes_a_data_frame():
     model = SketchSC(2, 2, random_state=0).fit(frame)
     assert error_fraction(TRUTH, model.predict(frame)) == 0
     assert list(model.feature_names_in_) == list(frame.columns)
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "message"),
+    [
+        (pd.DataFrame(X).add_prefix("x").assign(label=TRUTH), {}, "even 'label'"),
+        (X[:12], {}, "few points"),
+        (X, {"variant": "paper"}, "made for uniform tuples"),
+    ],
+)
+def test_doubtful_use_draws_a_warning(points, options, message):
+    with pytest.warns(ResultWarning, match=message):
+        SketchSC(2, 2, random_state=0, **options).fit(points)
+
+
+def test_a_far_outlier_is_left_out_of_the_residual():
+    model = SketchSC(2, 2, random_state=0).fit(np.vstack([X, np.full((1, 12), 1e6)]))
+    assert max(flat.residual for flat in model.flats_) < 0.04
 
 
 @pytest.mark.parametrize("sampler", ["anchored", "uniform"])
@@ -120,6 +138,8 @@ def test_k_given_with_a_constant_column_keeps_flats_below_the_rank():
         (X, {"sampler": "uniform", "rate": 1e-30}, "keeps no tuple"),
         (X, {"sampler": "uniform", "outliers": True}, "only by the default method"),
         (X, {"sampler": "best"}, "choose from anchored, uniform"),
+        (X, {"outliers": "no"}, "True or False"),
+        (X, {"n_jobs": "a"}, "number of threads"),
         (X, {"whiten": "yes"}, "True, False or 'auto'"),
         (X, {"subspace_dim": 3, "project": 3}, "project to more"),
     ],

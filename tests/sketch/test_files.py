@@ -130,6 +130,21 @@ def test_a_header_that_contradicts_the_arrays_is_refused(stored, change):
         cluster_sketch(load_sketch(stored.with_name("bad.h5")))
 
 
+def test_misplaced_arguments_name_the_remedy():
+    for cluster in (hsclr, cluster_sketch):
+        with pytest.raises(InputError, match="load_sketch"):
+            cluster("sketch.h5", 2)
+    with pytest.raises(InputError, match="give its path"):
+        build_sketch(X, resume=True)
+    with pytest.raises(InputError, match=r"Client\(address\)"):
+        build_sketch(X, client="tcp://127.0.0.1:8786")
+
+
+def test_a_memory_limit_that_cannot_be_met_is_refused():
+    with pytest.raises(InputError, match=r"takes about 1\.\d+ GB.*raise --memory"):
+        build_sketch(np.zeros((9000, 5)), n_clusters=500, subspace_dim=1, memory="500MB")
+
+
 def test_sizes_of_memory():
     sizes = [parse_size(size) for size in ("1GB", "1.5 gib", "500M", 1234)]
     assert sizes == [10**9, 3 * 2**29, 5 * 10**8, 1234]

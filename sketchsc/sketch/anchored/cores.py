@@ -45,9 +45,8 @@ def core_count(k: int) -> int:
 
 def _core_size(n: int, k: int, dim: int) -> int:
     """Return a size that averages the noise out, but is well below a cluster's."""
-    return min(
-        n, max(min(6 * (dim + 1) + 8, 2 * n // (5 * k)), min(_first_size(dim), n // k), dim + 1)
-    )
+    ample, scant = min(6 * dim + 14, 2 * n // (5 * k)), min(_first_size(dim), 2 * n // (3 * k))
+    return max(ample, scant, min(dim + 2, n // k), dim + 1)
 
 
 def _pool_size(count: int, n_members: int, dim: int, features: int) -> int:
@@ -86,7 +85,7 @@ def _assemble(
 ) -> Cores:
     """Choose float32, unless it would blur fits that are small but not zero."""
     members, flats, slack = grown
-    shares = _squared_distances(flats, probes) / (_squared_lengths(probes) + 1)
+    shares = _squared_distances(flats[:_PROBES], probes) / (_squared_lengths(probes) + 1)
     is_fine = np.mean((shares > 1e-11) & (shares < 1e-5)) > 0.02
     # Without noise, a core with axes to spare can hold two flats exactly. The lesser flat wins.
     axes = np.count_nonzero(flats[:, 1:].any(axis=2), axis=1)

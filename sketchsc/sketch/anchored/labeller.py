@@ -37,6 +37,12 @@ def fit_labeller(sample: Links, votes: np.ndarray) -> Labeller:
     return Labeller(votes, typical, limits, np.append(np.arange(k), -1))
 
 
+def without_gross_outliers(sample: Links) -> Links:
+    """Drop the points that fit far worse than most do, whatever their cluster."""
+    close = sample.fits <= 4 * np.exp(_fit_range(np.log(sample.fits))[1])
+    return Links(*(array[close] for array in sample))
+
+
 def _fit_range(log_fits: np.ndarray) -> tuple[float, float]:
     """Return the median and the outliers' limit, by clipping until the rest look normal."""
     low, median = np.quantile(log_fits, [0.16, 0.5])
@@ -44,4 +50,6 @@ def _fit_range(log_fits: np.ndarray) -> tuple[float, float]:
     for _ in range(3):
         median, high = np.quantile(log_fits[log_fits <= limit], [0.5, 0.84])
         limit = median + _OUTLIER_DEVIATIONS * max(high - median, _LEAST_DEVIATION)
+    if (beyond := log_fits > limit).any():  # Where outliers lie far off, there is room to spare.
+        limit = np.clip((median + np.median(log_fits[beyond])) / 2, limit, limit + np.log(2))
     return median, limit

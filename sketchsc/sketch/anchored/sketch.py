@@ -9,12 +9,13 @@ from sketchsc.feedback import progress
 from sketchsc.hypergraph.anchored import CoreGraph, coordinates
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.sampling import distinct, stratified
-from sketchsc.sketch.anchored.labeller import Labeller, fit_labeller
+from sketchsc.sketch.anchored.labeller import Labeller, fit_labeller, without_gross_outliers
 from sketchsc.sketch.anchored.links import MAX_CORES, Links
 from sketchsc.sketch.anchored.sampler import Linker
 from sketchsc.sketch.base import Sketch
 from sketchsc.threads import serial_blas, spans, thread_map
 
+_WELL_SEPARATED = 0.98
 _SAMPLE = 32768
 _READ_ROWS = 2**16
 
@@ -76,10 +77,15 @@ class AnchoredSketch(Sketch):
     def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         return self.label_all(self.labeller(k, seed), outliers=False)[:2]
 
-    def labeller(self, k: int, seed: int) -> Labeller:
+    def labeller(self, k: int, seed: int, outliers: bool = False) -> Labeller:
         """Run both stages on a sample of the points."""
         sample = self._sample(seed)
         with serial_blas():
+            if outliers:
+                # A crowd of outliers could pass for a cluster, so try first to do without it.
+                close = without_gross_outliers(sample)
+                if self._graph(close).spectrum(k, seed)[0][-1] > _WELL_SEPARATED:
+                    sample = close
             return fit_labeller(sample, self._graph(sample).refined_votes(k, seed))
 
     def label_all(
