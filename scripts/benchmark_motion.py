@@ -129,6 +129,8 @@ def ablations(sketch: MotionSketch, k: int, seed: int) -> Iterator[tuple[str, np
     for model, name in enumerate(("affine", "homography", "fundamental-matrix")):
         others = link_tracks(np.delete(kept, model, axis=2))
         yield f"No {name} cores", Segmenter(tracks, others).segment(k, seed)[0]
+        alone = link_tracks(kept[:, :, [model]])
+        yield f"Only {name} cores", Segmenter(tracks, alone).segment(k, seed)[0]
 
 
 def parts(arguments: argparse.Namespace) -> None:

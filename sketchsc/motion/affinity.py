@@ -21,9 +21,9 @@ def link_tracks(kept: np.ndarray) -> sparse.csr_array:
     models, which is high only where all agree. Returns a symmetric (n, n) matrix.
     """
     n, n_pairs, models, _ = kept.shape
-    seen = kept.any(axis=(2, 3))
+    seen = np.asarray(kept.any(axis=(2, 3)), np.float32)
     first, stop = seen.argmax(axis=1), n_pairs - seen[:, ::-1].argmax(axis=1)
-    together = seen.astype(np.float32) @ seen.T.astype(np.float32) + _EXTRA_PAIRS
+    together = seen @ seen.T + _EXTRA_PAIRS
     affinity, shared = np.ones((n, n), np.float32), np.empty((n, n), np.float32)
     for model in range(models):
         words = np.ascontiguousarray(kept[:, :, model]).view(np.uint64)
@@ -49,5 +49,5 @@ def _count_shared(words: np.ndarray, first: np.ndarray, stop: np.ndarray, out: n
         for j in range(i):
             count = 0
             for word in range(np.uint64(max(first[i], first[j])), np.uint64(min(stop[i], stop[j]))):
-                count += _count_ones(words[i, word] & words[j, word])
+                count += _count_ones(words[i, word] & words[j, word])  # type: ignore[call-arg]
             out[i, j] = out[j, i] = count

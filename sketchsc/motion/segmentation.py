@@ -26,7 +26,7 @@ _SHORTLIST = 4  # The most unions fitted for one join.
 _CHANCE_CUT = 2e-3  # A smaller cut says no more than none at all.
 _LEAST_LOSS = 0.1  # Two bodies always fit a little better than one.
 _UNKNOWN = 4.0  # The estrangement of pieces that are never seen together.
-_DISTINCT = 7.5  # The evidence at which two pieces count as two motions.
+_DISTINCT = 8.0  # The evidence at which two pieces count as two motions.
 
 
 class Segmenter:
@@ -44,7 +44,7 @@ class Segmenter:
 
     def embedding(self, size: int, seed: int) -> np.ndarray:
         """Return the top eigenvectors (n, size) of the normalised links."""
-        affinity = normalized(self.links).astype(np.float32).toarray()
+        affinity = sparse.csr_array(normalized(self.links), dtype=np.float32).toarray()
         return top_eigenvectors(affinity, size, seed, tolerance=1e-4)[1]
 
     def cuts_into_pieces(self, k: int, seed: int) -> Iterator[np.ndarray]:
