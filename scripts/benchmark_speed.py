@@ -66,10 +66,10 @@ def matmul() -> None:
 
 def threads() -> None:
     print_header("Sketching", "One thread", "Two threads", "Ratio")
-    for sampler, n in [("anchored", 10**6), ("uniform", 20_000)]:
+    for sampler, n in [("anchored", 10**6), ("uniform", 10_000)]:
         options = {"n_clusters": 3, "subspace_dim": 3, "sampler": sampler, "random_state": 0}
         sketch = partial(build_sketch, draw(n)[0], **options)
-        one, two = best_times(partial(sketch, n_jobs=1), partial(sketch, n_jobs=2), repeats=3)
+        one, two = best_times(partial(sketch, n_jobs=1), partial(sketch, n_jobs=2))
         print_row(f"{sampler}, n = {n:,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 from sketchsc import InputError, affine_fit
 
@@ -30,6 +31,17 @@ def test_agrees_with_lapack(features, d, m):
     assert_agrees(rng.standard_normal((300, features)), rng.integers(300, size=(5003, d)), m)
 
 
+@pytest.mark.parametrize(("d", "m"), [(3, 1), (5, 3), (8, 6), (8, 3)])
+def test_is_right_when_eigenvalues_crowd_together(d, m):
+    rng, count = np.random.default_rng(0), 5000
+    level, width = 10 ** rng.uniform(-14, 0, (2, count, 1))
+    values = level * (1 + width * rng.random((count, d - 1)))
+    values = np.where(rng.random(values.shape) < 0.25, rng.random(values.shape), values)
+    axes = np.linalg.qr(rng.standard_normal((count, d - 1, d - 1)))[0]
+    X = scipy.linalg.helmert(d).T @ axes * np.sqrt(values)[:, None]
+    assert_agrees(X.reshape(count * d, d - 1), np.arange(count * d).reshape(count, d), m)
+
+
 def _hard_points(rng):
     line = np.outer(rng.standard_normal(60), rng.standard_normal(50))
     cloud = rng.standard_normal((60, 50))
@@ -40,6 +52,10 @@ def _hard_points(rng):
         "identical": np.ones((60, 50)),
         "far from the origin": cloud + 1e9,
         "simplex": np.eye(50)[rng.integers(50, size=60)],
+        **{
+            f"simplex within {size}": np.eye(60, 61) + size * rng.standard_normal((60, 61))
+            for size in (1e-4, 1e-6, 1e-8, 1e-10)
+        },
         "graded": cloud * 10.0 ** rng.integers(-8, 8, size=(60, 1)),
         "tiny": cloud * 1e-120,
         "huge": cloud * 1e120,
@@ -48,11 +64,11 @@ def _hard_points(rng):
     }
 
 
-@pytest.mark.parametrize("d", [5, 8])
+@pytest.mark.parametrize(("d", "m"), [(5, 3), (8, 3), (8, 6)])
 @pytest.mark.parametrize("name", list(_hard_points(np.random.default_rng(0))))
-def test_is_right_on_degenerate_points(name, d):
+def test_is_right_on_degenerate_points(name, d, m):
     rng = np.random.default_rng(1)
-    assert_agrees(_hard_points(rng)[name], rng.integers(60, size=(2000, d)), 3)
+    assert_agrees(_hard_points(rng)[name], rng.integers(60, size=(2000, d)), m)
 
 
 @pytest.mark.parametrize(

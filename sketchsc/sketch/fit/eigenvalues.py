@@ -10,6 +10,7 @@ from sketchsc.jit import kernel
 
 _LANES = 64
 _TOLERANCE = 1e-11  # An off-diagonal entry this small, beside a trace of 1, counts as zero.
+_LARGEST_LAGUERRE = 8  # Beyond this size the determinant could underflow.
 _FLOOR = 1e-40  # Added to squares that are divided by, so that a zero needs no branch.
 
 
@@ -37,6 +38,9 @@ def residual_sums(grams: np.ndarray, subspace_dim: int, fits: np.ndarray) -> Non
                 values[a, t] = matrix[a * p + a, t]
             for t in range(_LANES):
                 off_squared[a, t] = matrix[a * p + min(a + 1, p - 1), t] ** 2
+        if p - subspace_dim == 1 and p <= _LARGEST_LAGUERRE:
+            _smallest(values, off_squared, trace, fits[start : start + count])
+            continue
         for last in range(p - 1, 0, -1):
             for _ in range(60):
                 if _qr_step(values, off_squared, last, work):
@@ -97,6 +101,45 @@ def _tridiagonalize(matrix: np.ndarray, p: int, cosine: np.ndarray, sine: np.nda
                         x, y = first[t], second[t]
                         first[t] = cosine[t] * x + sine[t] * y
                         second[t] = cosine[t] * y - sine[t] * x
+
+
+@kernel
+def _smallest(
+    values: np.ndarray, off_squared: np.ndarray, trace: np.ndarray, fits: np.ndarray
+) -> None:
+    """Find the smallest eigenvalue alone, which is the whole fit when d = m + 2.
+
+    Laguerre's iteration climbs to it from the left. q is det(T − xI), r is −q′ and s is q″/2.
+    """
+    p = len(values)
+    x = np.full(_LANES, -0.1 * _TOLERANCE)
+    state = np.empty(6 * _LANES)  # q, r and s of the last two leading minors.
+    for _ in range(60):
+        for t in range(_LANES):
+            state[t], state[_LANES + t], state[2 * _LANES + t] = values[0, t] - x[t], 1.0, 0.0
+            state[3 * _LANES + t], state[4 * _LANES + t], state[5 * _LANES + t] = 1.0, 0.0, 0.0
+        for a in range(1, p):
+            diagonal, off = values[a], off_squared[a - 1]
+            for t in range(_LANES):
+                gap = diagonal[t] - x[t]
+                q, r, s = state[t], state[_LANES + t], state[2 * _LANES + t]
+                state[t] = gap * q - off[t] * state[3 * _LANES + t]
+                state[_LANES + t] = gap * r + q - off[t] * state[4 * _LANES + t]
+                state[2 * _LANES + t] = gap * s + r - off[t] * state[5 * _LANES + t]
+                state[3 * _LANES + t], state[4 * _LANES + t], state[5 * _LANES + t] = q, r, s
+        unsettled = 0
+        for t in range(_LANES):
+            q, r, s = state[t], state[_LANES + t], state[2 * _LANES + t]
+            # The small excess keeps rounding from carrying a step past equal eigenvalues.
+            spread = abs((p - 1 + 1e-12) * r * r - 2 * p * q * s)
+            step = p * q / (r + np.sqrt((p - 1) * spread))
+            step = step if (q > 0) & (r > 0) & (s >= 0) else 0.0
+            x[t] += step
+            unsettled += step > _TOLERANCE
+        if not unsettled:
+            break
+    for t in range(len(fits)):
+        fits[t] = max(x[t], 0.0) * trace[t]
 
 
 @kernel
