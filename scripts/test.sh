@@ -2,4 +2,4 @@
 # Install sketchsc and its development tools into .venv and run the tests. Arguments go to pytest.
 set -euo pipefail
 . "$(dirname "$0")/setup.sh" dev
-python -m pytest "$@"
+python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile "$@"
