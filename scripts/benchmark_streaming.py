@@ -47,7 +47,7 @@ def memory(largest: int) -> None:
         costs.append(cost := sketch())
         seconds, peak, report = run("cluster", "s.h5", "x.h5", "-o", "labels.npy", "--json")
         cells = f"{cost[0]:.1f} s", f"{cost[1]:.0f} MB", f"{seconds:.1f} s", f"{peak:.0f} MB"
-        print_row(f"{n:,}", *cells, f"{json.loads(report)['error']:.4%}")
+        print_row(f"{n:,}", *cells, f"{json.loads(report)['error_percent']:.4f}%")
     ratios = (f"× {costs[2][part] / costs[1][part]:.2f}" for part in range(2))
     print_row("Last over previous", *ratios, "", "", "")
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from sketchsc.hypergraph.intrinsics import LOOKAHEAD, prefetch
+from sketchsc.hypergraph.intrinsics import LOOKAHEAD, aligned_zeros, prefetch
 from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.hypergraph.survey import Survey
@@ -45,13 +45,14 @@ class MixtureScores:
             odds *= gains
             return piece._replace(weights=counts), np.log1p(odds, out=odds), drawn
 
-        scores, drawn_from_home = np.zeros(memberships.shape), np.zeros(len(shares))
+        n, k = memberships.shape
+        # Padding keeps a short row within one cache line.
+        scores, drawn_from_home = aligned_zeros(n, k + -k % 4, np.float64), np.zeros(k)
         for piece, evidence, drawn in thread_map(weigh, pieces(self.blocks(), len(shares))):
             add_to_nodes(*piece, evidence, scores)
             drawn_from_home += drawn
         # Joining a cluster makes each of its other members less likely to be drawn.
-        scores -= np.outer(degrees, drawn_from_home / volumes)
-        return scores
+        return scores[:, :k] - np.outer(degrees, drawn_from_home / volumes)
 
     def _fit(
         self, memberships: np.ndarray, shares: np.ndarray, purity: float

@@ -97,5 +97,5 @@ def add_to_nodes(
         for place in range(offsets[edge], offsets[edge + 1]):
             prefetch(out, nodes[min(place + LOOKAHEAD, len(nodes) - 1)], 0)
             node, factor = np.uint32(nodes[place]), factors[edge]
-            for column in range(out.shape[1]):
+            for column in range(rows.shape[1]):
                 out[node, column] += factor * rows[place, column]

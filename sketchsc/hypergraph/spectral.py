@@ -68,10 +68,10 @@ def _block_lanczos(
     block, size = np.zeros((width, n)), 0
     for _ in range(_MAX_PRODUCTS):
         start, size = size, size + width
-        basis[start:size] = _orthonormal(block, basis[:start], rng)
+        _orthonormalize(block, basis[:start], basis[start:size], rng)
         image = np.asarray(matrix @ np.ascontiguousarray(basis[start:size].T, dtype)).T
         projected[start:size, :size] = overlap = image @ basis[:size].T
-        block = image - overlap @ basis[:size]
+        np.subtract(image, np.matmul(overlap, basis[:size], out=block), out=block)
 
         values, ritz = np.linalg.eigh(projected[:size, :size])
         merit = np.abs(values) if by_magnitude else values
@@ -94,14 +94,19 @@ def _block_lanczos(
     return values[order], basis[:size].T @ ritz[:, order]
 
 
-def _orthonormal(block: np.ndarray, basis: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Make rows orthonormal to each other and the basis. Random rows replace dependent ones."""
+def _orthonormalize(
+    block: np.ndarray, basis: np.ndarray, out: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Set `out` to the block's rows, made orthonormal to each other and to the basis.
+
+    Random rows replace dependent ones. `block` is overwritten: fresh memory is slow at large n.
+    """
     squares, axes = np.linalg.eigh(block @ block.T)
     lost = squares <= 1e-14 * squares[-1]
-    block = (axes / np.sqrt(np.where(lost, 1, squares))).T @ block
-    block[lost] = rng.standard_normal((lost.sum(), block.shape[1]))
-    block -= (block @ basis.T) @ basis
-    return np.linalg.inv(np.linalg.cholesky(block @ block.T)) @ block
+    np.matmul((axes / np.sqrt(np.where(lost, 1, squares))).T, block, out=out)
+    out[lost] = rng.standard_normal((lost.sum(), block.shape[1]))
+    np.subtract(out, np.matmul(out @ basis.T, basis, out=block), out=block)
+    np.matmul(np.linalg.inv(np.linalg.cholesky(block @ block.T)), block, out=out)
 
 
 def normalized(affinity: Matrix) -> Matrix:

@@ -116,7 +116,7 @@ def _count(sketch: Sketch, n_clusters: Count | None, seed: int) -> int:
     k = sketch.header["n_clusters"] if n_clusters is None else n_clusters
     if k is None or (isinstance(k, str) and k == "auto"):
         k = sketch.estimate_n_clusters(seed)
-        note(f"chose k = {k}, at the widest gap between eigenvalues")
+        note(f"chose k = {k}, as the sketch suggests")
     elif n_clusters is None and sketch.header.get("requested", {}).get("n_clusters") != "auto":
         note(f"using k = {k}, for which the sketch was made")
     return check_n_clusters(k, sketch.n_nodes)

@@ -115,7 +115,7 @@ def fit_cores(members: np.ndarray, dim: int) -> np.ndarray:
 
 def _grow_all(pool: np.ndarray, seeds: np.ndarray, size: int, dim: int) -> tuple[np.ndarray, ...]:
     step = int(np.clip(2**21 // (size * pool.shape[1]), 1, _SEEDS_AT_ONCE))
-    batches = (seeds[slice(*span)] for span in spans(len(seeds), step))
+    batches = np.array_split(seeds, -(-len(seeds) // step))
     grown = thread_map(lambda batch: _grow(pool, batch, size, dim), batches)
     return tuple(map(np.concatenate, zip(*grown, strict=True)))
 
