@@ -15,7 +15,7 @@ from tables import print_header, print_row
 
 from sketchsc import ResultWarning, SketchSC, error_fraction
 from sketchsc.datasets import make_subspaces
-from sketchsc.io.points import open_points
+from sketchsc.io import read_points
 
 SEEDS = range(5)
 
@@ -64,15 +64,12 @@ def arrangements() -> None:
 
 
 def images() -> None:
-    cases = {"scikit-learn's digits, `-k 10`": (*load_digits(return_X_y=True), {})}
+    cases = {"scikit-learn's digits, `-k 10`": load_digits(return_X_y=True)}
     if (path := Path(os.environ.get("SKETCHSC_DATA", "."), "yaleb10.mat")).exists():
-        faces = open_points(path)
-        data = faces.rows.read(0, faces.rows.shape[0]), faces.truth
-        cases["Faces, `-k 10`"] = (*data, {})
-        cases["Faces, `-k 10 --dim 3 --whiten`"] = (*data, {"subspace_dim": 3, "whiten": True})
+        cases["Faces, `-k 10`"] = read_points(path)
     print_header("Images", "Error at seed 0", "Mean", "Worst")
-    for name, (points, truth, options) in cases.items():
-        models = (SketchSC(10, random_state=seed, **options) for seed in SEEDS)
+    for name, (points, truth) in cases.items():
+        models = (SketchSC(10, random_state=seed) for seed in SEEDS)
         errors = [error_fraction(truth, model.fit_predict(points)) for model in models]
         print_row(name, *(f"{error:.1%}" for error in (errors[0], np.mean(errors), max(errors))))
 

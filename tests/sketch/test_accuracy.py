@@ -6,7 +6,7 @@ from sklearn.metrics import roc_auc_score
 
 from sketchsc import ResultWarning, SketchSC, build_sketch, error_fraction, hsc, hsclr
 from sketchsc.datasets import make_subspaces
-from sketchsc.io.points import open_points
+from sketchsc.io import read_points
 
 
 def error_of(X, truth, *arguments, **options):
@@ -142,5 +142,4 @@ def test_projecting_first(sampler, options):
 
 @pytest.mark.filterwarnings("ignore::sketchsc.ResultWarning")
 def test_faces(shared_data):
-    faces = open_points(shared_data / "yaleb10.mat")
-    assert error_of(faces.rows.read(0, 640), faces.truth, 10, 3, whiten=True) <= 0.06
+    assert error_of(*read_points(shared_data / "yaleb10.mat"), 10) <= 0.06
