@@ -4,12 +4,14 @@ import os
 import secrets
 from numbers import Integral
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from sketchsc.feedback import InputError
 
 Seed = int | np.random.Generator | np.random.RandomState | None
+Count = int | Literal["auto"]
 
 MAX_CLUSTERS = 1000
 
@@ -46,6 +48,11 @@ def check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
     """Refuse a `value` that is not one of the `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+def is_auto(value: object) -> bool:
+    """Tell whether an argument, which may be anything, even an array, is the word "auto"."""
+    return isinstance(value, str) and value == "auto"
 
 
 def check_flag(value: object, name: str) -> bool:

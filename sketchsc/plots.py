@@ -1,6 +1,5 @@
 """Pictures of a clustering: tracks, points, sketches and hypergraphs."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,8 +11,8 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from scipy import sparse
 
+from sketchsc.hypergraph.passes import pieces
 from sketchsc.io.atomic import atomic_output
-from sketchsc.threads import spans
 
 if TYPE_CHECKING:
     from sketchsc.hypergraph.protocols import EdgeSource
@@ -145,7 +144,7 @@ def draw_similarity(axes: Axes, graph: "EdgeSource", labels: np.ndarray) -> Axes
     bin_of = np.empty(n, int)
     bin_of[np.argsort(labels, stable=True)] = np.arange(n) * bins // n
     shared = np.zeros((bins, bins))
-    for offsets, nodes, weights in _small_blocks(graph):
+    for offsets, nodes, weights in pieces(graph.edge_blocks(zeros=False), 1):
         shape = (len(weights), bins)
         incidence = sparse.csr_array((np.ones(len(nodes)), bin_of[nodes], offsets), shape)
         per_neighbour = weights / np.maximum(np.diff(offsets) - 1, 1)
@@ -160,13 +159,6 @@ def draw_similarity(axes: Axes, graph: "EdgeSource", labels: np.ndarray) -> Axes
         axes.add_patch(box).set_edgecolor(cluster_style(label)[0])
     axes.set(xlabel="nodes, sorted by cluster")
     return picture
-
-
-def _small_blocks(graph: "EdgeSource") -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    for offsets, nodes, weights in graph.edge_blocks(zeros=False):
-        for start, stop in spans(len(weights), 2**18):
-            first, last = offsets[start], offsets[stop]
-            yield offsets[start : stop + 1] - first, nodes[first:last], weights[start:stop]
 
 
 def principal_view(points: np.ndarray) -> np.ndarray:

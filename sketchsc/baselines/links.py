@@ -28,12 +28,6 @@ def symmetric_affinity(
     return links + links.T
 
 
-def sparse_rows(columns: np.ndarray, values: np.ndarray, n: int) -> sparse.csr_array:
-    """Return the (b, n) matrix that holds `values` (b, q) at `columns` (b, q)."""
-    offsets = np.arange(0, columns.size + 1, columns.shape[1])
-    return sparse.csr_array((values.ravel(), columns.ravel(), offsets), shape=(len(columns), n))
-
-
 def new_directions(bases: np.ndarray, vectors: np.ndarray, tolerance: float) -> np.ndarray:
     """Return the unit part of each vector (b, features) outside its basis (b, dim, features).
 

@@ -10,10 +10,10 @@ from sketchsc.baselines.base import (
     setting,
     without_spare_features,
 )
-from sketchsc.baselines.links import new_directions, sparse_rows, symmetric_affinity
+from sketchsc.baselines.links import new_directions, symmetric_affinity
 from sketchsc.baselines.neighbors import largest_in_rows
 from sketchsc.checks import Seed
-from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
+from sketchsc.hypergraph.spectral import sparse_rows, spectral_clustering, unit_rows
 
 TOLERANCE = 1e-4
 TRACK_DIM = 5

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sketchsc.baselines.links import sparse_rows
 from sketchsc.baselines.multiway import Embedding, Multiway
-from sketchsc.hypergraph.spectral import top_eigenvectors, unit_rows
+from sketchsc.hypergraph.spectral import sparse_rows, top_eigenvectors, unit_rows
 
 
 class Tetris(Multiway):

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from sketchsc.baselines.base import Baseline, Problem
-from sketchsc.baselines.links import BYTES_PER_LINK, sparse_rows
+from sketchsc.baselines.links import BYTES_PER_LINK
 from sketchsc.baselines.neighbors import nearest_lines
 from sketchsc.checks import Seed, check_integer
-from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
+from sketchsc.hypergraph.spectral import sparse_rows, spectral_clustering, unit_rows
 
 
 class TSC(Baseline):

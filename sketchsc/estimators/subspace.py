@@ -7,13 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sketchsc.checks import Seed, as_seed
+from sketchsc.checks import Count, Seed
 from sketchsc.feedback import InputError
 from sketchsc.io.names import warn_of_named_columns
 from sketchsc.io.rows import ArrayRows, as_rows
 from sketchsc.pipeline import build_sketch, cluster_sketch
 from sketchsc.pipeline.clustering import check_stages
-from sketchsc.pipeline.request import Count
 from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.survey import block_count, read_block
 from sketchsc.threads import limit_threads, thread_map
@@ -108,7 +107,7 @@ class SketchSC(ClusterMixin, BaseEstimator):
                 scale=self.scale,
                 whiten=self.whiten,
                 project=self.project,
-                random_state=as_seed(self.random_state),
+                random_state=self.random_state,
             )
             k = sketch.header["n_clusters"]
             found = cluster_sketch(

@@ -1,21 +1,21 @@
 """Score several methods on labelled files, over several seeds."""
 
-import logging
 import re
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.experiments.experiment import silently
+from sketchsc.checks import Count
+from sketchsc.experiments.experiment import silently, without_notes
 from sketchsc.experiments.findings import score
-from sketchsc.experiments.methods import Count, Data, Method, get_method, kind_of
+from sketchsc.experiments.methods import Data, Method, get_method, kind_of
 from sketchsc.experiments.single import data_of
-from sketchsc.feedback import InputError, logger, progress, warn
+from sketchsc.feedback import InputError, progress, warn
 from sketchsc.inputs import open_input
 from sketchsc.io.folders import Entry, list_entries
 from sketchsc.io.options import AUTOMATIC, ReadOptions
@@ -90,7 +90,8 @@ def compare(
     compiled: set[tuple[str, str]] = set()
     for name, entry in progress(sequences.items(), "Comparing", len(sequences)):
         try:
-            with _without_notes() if len(sequences) > 1 else nullcontext():
+            # Over many files, what was read would bury the result.
+            with without_notes() if len(sequences) > 1 else nullcontext():
                 data, truth = _load(entry, options)
         except (InputError, OSError) as error:
             _record(comparison, Failure(name, "", str(error)), len(sequences) > 1)
@@ -119,17 +120,6 @@ def compare(
             reason if len(comparison.failures) == 1 else f"nothing was scored: {reason}"
         )
     return comparison
-
-
-@contextmanager
-def _without_notes() -> Iterator[None]:
-    """Hold back what was read, which over many files would bury the result. Warnings stay."""
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _load(entry: Entry, options: ReadOptions) -> tuple[Data, np.ndarray]:

@@ -32,13 +32,22 @@ class MissingDataError(InputError):
 
 
 @contextmanager
-def silently() -> Iterator[None]:
-    """Hold back a measured run's notes, bars and doubts, which would bury the result."""
-    level, bars = logger.level, progress_display.set(None)
+def without_notes() -> Iterator[None]:
+    """Hold back notes. Warnings and bars stay."""
+    level = logger.level
     logger.setLevel(logging.WARNING)
     try:
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):
-            yield
+        yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """Hold back a measured run's notes, bars and doubts, which would bury the result."""
+    bars = progress_display.set(None)
+    try:
+        with without_notes(), warnings.catch_warnings(action="ignore", category=ResultWarning):
+            yield
+    finally:
         progress_display.reset(bars)

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 import sketchsc
-from sketchsc.checks import check_choice
+from sketchsc.checks import Count, check_choice
 from sketchsc.feedback import InputError
 
 if TYPE_CHECKING:
     from sketchsc.hypergraph.protocols import EdgeSource
 
 Kind = Literal["points", "tracks", "hypergraph"]
-Count = int | Literal["auto"]
 Data: TypeAlias = "np.ndarray | EdgeSource"
 Runner: TypeAlias = "Callable[[Data, Count, Count, int], np.ndarray]"
 

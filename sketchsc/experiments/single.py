@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import sketchsc
-from sketchsc.checks import require_memory
-from sketchsc.experiments.methods import Count, Data, Method
+from sketchsc.checks import Count, require_memory
+from sketchsc.experiments.methods import Data, Method
 from sketchsc.feedback import InputError, note
 from sketchsc.inputs import Input, SketchFile
 from sketchsc.io.points import Points

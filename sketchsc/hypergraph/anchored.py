@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors, unit_rows
+from sketchsc.hypergraph.spectral import kmeans, sparse_rows, top_eigenvectors, unit_rows
 from sketchsc.jit import kernel
 
 _LEAST_SUPPORT = 2.5
@@ -26,9 +26,7 @@ class CoreGraph:
         shares = weights / weights.sum(axis=1, keepdims=True, dtype=np.float64)
         shares *= is_shared(self._core_sums(shares), self._core_sums(shares**2))[cores]
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-        starts = np.arange(0, cores.size + 1, cores.shape[1])
-        shape = (len(cores), n_cores)
-        self.shares = sparse.csr_array((shares.ravel(), cores.ravel(), starts), shape)
+        self.shares = shares
         self.degrees = np.maximum(self._core_sums(shares), 1e-300)
 
     def _core_sums(self, values: np.ndarray) -> np.ndarray:
@@ -40,13 +38,12 @@ class CoreGraph:
         The eigenvectors of the nodes' Z Zᵀ come from those of the cores' much smaller Zᵀ Z.
         """
         scale = self.degrees**-0.5 * (self.degrees > 1e-300)
-        gram = _gram(self.cores, self.shares.data.reshape(self.cores.shape), self.n_cores)
+        gram = _gram(self.cores, self.shares, self.n_cores)
         gram *= scale[:, None]
         gram *= scale
         values, vectors = top_eigenvectors(gram, min(count, self.n_cores), seed)
-        return values, scale[:, None] * vectors * (values > 1e-9) / np.sqrt(
-            np.maximum(values, 1e-9)
-        )
+        axes = scale[:, None] * vectors * (values > 1e-9) / np.sqrt(np.maximum(values, 1e-9))
+        return values, axes
 
     def spectral_rule(self, k: int, seed: int) -> "SpectralRule":
         """Run k-means on the spectral coordinates."""
@@ -54,7 +51,8 @@ class CoreGraph:
         # A node of each core joins the sample, so that no small cluster is left out of it.
         champions = np.unique(self.cores[:, 0], return_index=True)[1]
         some = np.random.default_rng(seed).permutation(len(self.cores))[: max(_KMEANS_ROWS, 20 * k)]
-        rows = unit_rows(self.shares[np.union1d(some, champions)] @ axes)
+        some = np.union1d(some, champions)
+        rows = coordinates(self.cores[some], self.shares[some], axes)
         restarts = 1 if values[-1] > _APART else 10
         labels = np.unique(kmeans(rows, min(k, len(rows)), seed, restarts), return_inverse=True)[1]
         members = _indicator(labels, labels.max() + 1)
@@ -69,9 +67,7 @@ class CoreGraph:
         labels = self.spectral_rule(k, seed).labels(self.cores, self.weights)
         k, h = labels.max() + 1, self.cores.shape[1]
         for _ in range(_MAX_ROUNDS):
-            inside = _cluster_sums(
-                self.cores, self.shares.data.reshape(-1, h), labels, self.n_cores, k
-            )
+            inside = _cluster_sums(self.cores, self.shares, labels, self.n_cores, k)
             inside /= self.degrees[:, None]
             votes = (inside / np.clip(inside.sum(axis=0), 1, h)).astype(np.float32)
             before, (labels, _) = labels, vote(self.cores, self.weights, votes)
@@ -94,9 +90,7 @@ class SpectralRule(NamedTuple):
 
 def coordinates(cores: np.ndarray, weights: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Return unit spectral coordinates (n, dimensions) of the nodes with these edges (n, h)."""
-    starts = np.arange(0, cores.size + 1, cores.shape[1])
-    edges = sparse.csr_array((weights.ravel(), cores.ravel(), starts), (len(cores), len(axes)))
-    return unit_rows(edges @ axes)
+    return unit_rows(sparse_rows(cores, weights, len(axes)) @ axes)
 
 
 def is_shared(sums: np.ndarray, squares: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters, refuse_path
+from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters, is_auto, refuse_path
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.hypergraph.graph import Edges, Hypergraph
 from sketchsc.hypergraph.literal import literal_hsc, literal_hsclr
@@ -105,7 +105,7 @@ def _cluster(
     if isinstance(source, Hypergraph):
         _note_oddities(source)
     with serial_blas():
-        if isinstance(n_clusters, str) and n_clusters == "auto":
+        if is_auto(n_clusters):
             judge = cast(Anchored, source) if anchored else practical()
             n_clusters = judge.estimate_n_clusters(seed)
             reason = "the widest eigengap" if n_clusters > 1 else "no split stands above the noise"

@@ -10,9 +10,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-intrinsic: Any = (
-    extending.intrinsic
-)  # Callers leave out the first argument, which mypy cannot know.
+# Callers leave out the first argument, which mypy cannot know.
+intrinsic: Any = extending.intrinsic
 
 LANES = 8  # Numbers that `add_lanes` adds at once.
 LOOKAHEAD = 48  # Incidences between asking for a node's row and needing it.

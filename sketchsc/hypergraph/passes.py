@@ -1,6 +1,6 @@
 """Passes over the edges, in memory for the nodes and one piece of a block.
 
-Threads may work out what each piece contributes, but one thread adds the pieces in order. Sums are
+Threads may work out what each piece contributes, but each sum takes its pieces in order. Sums are
 therefore the same for any number of threads.
 """
 

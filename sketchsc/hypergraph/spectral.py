@@ -123,6 +123,12 @@ def normalized(affinity: Matrix) -> Matrix:
     return diagonal @ affinity @ diagonal
 
 
+def sparse_rows(columns: np.ndarray, values: np.ndarray, n: int) -> sparse.csr_array:
+    """Return the (b, n) matrix that holds `values` (b, q) at `columns` (b, q)."""
+    offsets = np.arange(0, columns.size + 1, columns.shape[1])
+    return sparse.csr_array((values.ravel(), columns.ravel(), offsets), shape=(len(columns), n))
+
+
 def unit_rows(rows: np.ndarray) -> np.ndarray:
     """Scale each row of an (n, c) array to length 1. Zero rows stay zero."""
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)

@@ -9,12 +9,12 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from sketchsc.feedback import InputError
+from sketchsc.io.hypergraphs import HYPERGRAPH_SUFFIXES
 from sketchsc.io.limits import check_expansion, parsing
 from sketchsc.io.signatures import DATA_SUFFIXES, file_format
 from sketchsc.io.spool import ScratchFolder
 from sketchsc.io.truth import sidecar
 
-_HYPERGRAPH_SUFFIXES = {".hgr", ".hmetis", ".json", ".hif", ".edges", ".edgelist", ".hyperedges"}
 _NOT_DATA = re.compile(
     r"(seqlist\.mat|(readme|license|description|node-labels-|node-names-|label-names-).*"
     r"|.*\.labels\.npy)",
@@ -94,7 +94,7 @@ def _data_files(names: list[str]) -> list[str]:
     files = {
         name: file
         for name in names
-        if (file := PurePosixPath(name)).suffix.lower() in DATA_SUFFIXES | _HYPERGRAPH_SUFFIXES
+        if (file := PurePosixPath(name)).suffix.lower() in DATA_SUFFIXES | HYPERGRAPH_SUFFIXES
         and not _NOT_DATA.fullmatch(file.name)
         and not any(part.startswith((".", "__MACOSX")) and part != ".." for part in file.parts)
     }

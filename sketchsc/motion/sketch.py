@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_n_clusters, require_memory
+from sketchsc.checks import Seed, as_seed, check_n_clusters, is_auto, require_memory
 from sketchsc.feedback import InputError, note, progress
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
 from sketchsc.hypergraph.spectral import in_order_of_appearance, kmeans, unit_rows
@@ -45,8 +45,7 @@ def sketch_tracks(
     """
     tracks, seed = check_tracks(tracks), as_seed(random_state)
     n, n_frames, _ = tracks.shape
-    automatic = isinstance(n_clusters, str) and n_clusters == "auto"
-    k = None if automatic else check_n_clusters(n_clusters, n, "tracks")
+    k = None if is_auto(n_clusters) else check_n_clusters(n_clusters, n, "tracks")
     visible = visibility(tracks)
     if visible.sum(axis=1).max() < 2:
         raise InputError("no track is seen in two frames, so nothing moves; check for NaN")

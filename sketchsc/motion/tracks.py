@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sketchsc.feedback import InputError
+from sketchsc.sampling import distinct
 from sketchsc.threads import spans
 
 # Far finer than any tracker, and coarse enough to round away the traces of the original units.
@@ -115,4 +116,4 @@ def draw_sample(tracks: np.ndarray, visible: np.ndarray, seed: int) -> np.ndarra
     if len(rows) > size:
         rows = np.sort(np.random.default_rng(seed).choice(rows, size, replace=False))
     # Copies of a track would take up all of each other's links.
-    return np.sort(list({tracks[row].tobytes(): row for row in rows[::-1]}.values()))
+    return rows[distinct(tracks[rows].reshape(len(rows), -1))]

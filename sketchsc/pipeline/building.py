@@ -8,7 +8,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from sketchsc import __version__
-from sketchsc.checks import Seed, as_seed, check_flag
+from sketchsc.checks import Count, Seed, as_seed, check_flag
 from sketchsc.feedback import InputError
 from sketchsc.io.atomic import check_output
 from sketchsc.io.names import warn_of_named_columns
@@ -18,7 +18,7 @@ from sketchsc.pipeline.choices import choose
 from sketchsc.pipeline.loading import load_sketch, make_sketch
 from sketchsc.pipeline.memory import share_memory
 from sketchsc.pipeline.output import SourceStamp, claim_output
-from sketchsc.pipeline.request import Count, Request
+from sketchsc.pipeline.request import Request
 from sketchsc.sketch.anchored.sampler import Linker, plan_anchored
 from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.base import Sketch

@@ -5,11 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_choice, check_flag, check_n_clusters, refuse_path
+from sketchsc.checks import (
+    Count,
+    Seed,
+    as_seed,
+    check_choice,
+    check_flag,
+    check_n_clusters,
+    is_auto,
+    refuse_path,
+)
 from sketchsc.feedback import InputError, note, warn
 from sketchsc.hypergraph import hsclr, node_confidence
 from sketchsc.io.rows import RowSource, as_rows
-from sketchsc.pipeline.request import Count
 from sketchsc.sketch.anchored.labeller import Labeller
 from sketchsc.sketch.anchored.sketch import AnchoredSketch
 from sketchsc.sketch.base import Sketch
@@ -114,7 +122,7 @@ def check_stages(sampler: str, variant: str, outliers: bool) -> None:
 
 def _count(sketch: Sketch, n_clusters: Count | None, seed: int) -> int:
     k = sketch.header["n_clusters"] if n_clusters is None else n_clusters
-    if k is None or (isinstance(k, str) and k == "auto"):
+    if k is None or is_auto(k):
         k = sketch.estimate_n_clusters(seed)
         note(f"chose k = {k}, as the sketch suggests")
     elif n_clusters is None and sketch.header.get("requested", {}).get("n_clusters") != "auto":

@@ -7,13 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from sketchsc.checks import check_choice, check_integer, check_n_clusters
+from sketchsc.checks import Count, check_choice, check_integer, check_n_clusters, is_auto
 from sketchsc.feedback import InputError
+from sketchsc.io.limits import MAX_POINTS
 from sketchsc.sketch.fit import check_dimension, check_tuple_size
 
-Count = int | Literal["auto"]
-
-MAX_POINTS = 2**31 - 1
 MAX_TUPLE_SIZE = 2048
 
 
@@ -32,9 +30,9 @@ class Request:
 
     def __post_init__(self) -> None:
         check_choice(self.sampler, "sampler", ("anchored", "uniform"))
-        if not _is_auto(self.n_clusters):
+        if not is_auto(self.n_clusters):
             self.n_clusters = check_integer(self.n_clusters, "the number of clusters k", 1)
-        if not _is_auto(self.subspace_dim):
+        if not is_auto(self.subspace_dim):
             self.subspace_dim = check_integer(self.subspace_dim, "the subspace dimension m", 0)
             if 2 * self.subspace_dim + 4 > MAX_TUPLE_SIZE:
                 limit = MAX_TUPLE_SIZE // 2 - 2
@@ -45,7 +43,7 @@ class Request:
                 raise InputError(f"the tuple size is over the limit of {MAX_TUPLE_SIZE}; lower it")
         if self.project is not None:
             self.project = check_integer(self.project, "the dimensions to project to", 2)
-        if not _is_auto(self.whiten):
+        if not is_auto(self.whiten):
             if not isinstance(self.whiten, bool | np.bool_):
                 raise InputError(f"whiten must be True, False or 'auto', not {self.whiten!r}")
             self.whiten = bool(self.whiten)
@@ -74,10 +72,6 @@ class Request:
                 f"too few points: there are {n} sample(s), and one edge needs {needed}; "
                 "give more points, or lower the dimension or the tuple size"
             )
-
-
-def _is_auto(value: object) -> bool:
-    return isinstance(value, str) and value == "auto"
 
 
 def _positive(value: object, name: str, most: float) -> float | None:

@@ -30,6 +30,7 @@ class Trial:
         rows[: max(_JUDGED_ROWS, 100 * k)] = True
         rows[self.cores.members[:, ::4]] = True  # Rare clusters are judged too.
         self.rows = pilot[rows]
+        self._found: dict[int, tuple[np.ndarray, list[Shape]]] = {}
 
     @cached_property
     def spectrum(self) -> np.ndarray:
@@ -101,6 +102,12 @@ class Trial:
         return self._clusters(k)[1]
 
     def _clusters(self, k: int) -> tuple[np.ndarray, list[Shape]]:
+        """Return labels and shapes, which both the count and the dimension are judged by."""
+        if k not in self._found:
+            self._found[k] = self._cluster(k)
+        return self._found[k]
+
+    def _cluster(self, k: int) -> tuple[np.ndarray, list[Shape]]:
         cores, weights, fits = self.cores.link(self.rows)
         votes = CoreGraph(cores, weights, len(self.cores.flats)).refined_votes(k, self.seed)
         labels = np.unique(vote(cores, weights, votes)[0], return_inverse=True)[1]

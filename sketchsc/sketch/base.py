@@ -22,7 +22,7 @@ class Sketch(ABC):
     Attributes
     ----------
     header : dict
-        How it was made: always `sampler`, `n_points`, `n_clusters` (None if k was left out),
+        How it was made: always `sampler`, `n_points`, `n_clusters` (None if left out for tracks),
         `seed` and the source's `fingerprint`.
     arrays : dict of arrays
         The datasets of its file. Large ones stay on disk, and are read by slicing.

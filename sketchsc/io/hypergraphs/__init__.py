@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 __all__ = ["HypergraphFile", "is_hypergraph", "read_hypergraph", "write_hypergraph"]
 
 _FORMAT_OF_SUFFIX = {".hgr": "hmetis", ".hmetis": "hmetis", ".hif": "hif", ".json": "hif"}
+HYPERGRAPH_SUFFIXES = {*_FORMAT_OF_SUFFIX, ".edges", ".edgelist", ".hyperedges"}
 _EDGE_WORD = re.compile(r"(?<![a-z])((hyper)?edges|edge[-_]?list|hypergraph)(?![a-z])")
 
 
@@ -25,7 +26,7 @@ def is_hypergraph(path: Path | str) -> bool:
     plain = Path(path.name.lower().removesuffix(".gz"))
     if plain.suffix in ("", ".txt", ".csv", ".tsv"):
         return bool(_EDGE_WORD.search(plain.stem))
-    return plain.suffix in (*_FORMAT_OF_SUFFIX, ".edges", ".edgelist", ".hyperedges")
+    return plain.suffix in HYPERGRAPH_SUFFIXES
 
 
 def format_of(path: Path) -> str:

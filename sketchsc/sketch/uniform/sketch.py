@@ -10,6 +10,7 @@ from sketchsc.checks import require_memory
 from sketchsc.hypergraph import hsclr, node_confidence
 from sketchsc.hypergraph.practical import Practical
 from sketchsc.hypergraph.protocols import EdgeBlock
+from sketchsc.io.limits import MAX_POINTS
 from sketchsc.sampling import stratified
 from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.uniform.budget import MAX_GROUPS
@@ -60,7 +61,7 @@ class UniformSketch(Sketch):
         n, size, count, groups, rounds, distinct, _ = (self.header[name] for name in _SCHEME)
         if self.arrays["weights"].shape != (count,):
             raise ValueError("the weights are not one a tuple")
-        if not (1 <= groups <= MAX_GROUPS and 1 <= rounds <= count + 8 and n < 2**31):
+        if not (1 <= groups <= MAX_GROUPS and 1 <= rounds <= count + 8 and n <= MAX_POINTS):
             raise ValueError("the blocks are out of range")
         if not 2 <= size <= (n if groups == 1 else n // groups - SHARDS_A_GROUP):
             raise ValueError("the tuples do not fit in their groups")
