@@ -171,7 +171,7 @@ def measured(load: Callable[[], tuple[np.ndarray, np.ndarray | None]], k: int) -
     return [
         f"{len(tracks):,} × {tracks.shape[1]:,}",
         f"{np.isnan(tracks).mean():.0%}",
-        "no labels" if truth is None else f"{percent_wrong(truth, model.labels_):.2f}",
+        "not scored" if truth is None else f"{percent_wrong(truth, model.labels_):.2f}",
         f"{seconds:.1f}",
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6:,.0f}",
         f"{model.sketch_.nbytes / 1e6:.1f}",
