@@ -21,11 +21,11 @@ from sklearn.cluster import KMeans
 from tables import print_header, print_row, timed
 
 from sketchsc import Hypergraph, error_fraction, hsc, hsclr, hypergraph
+from sketchsc._core.threads import thread_count
 from sketchsc.hypergraph.planted import flip_by_likelihood
 from sketchsc.hypergraph.practical import Practical
-from sketchsc.io.hypergraphs import read_hypergraph
+from sketchsc.io import read_hypergraph
 from sketchsc.metrics import adjusted_rand
-from sketchsc.threads import thread_count
 
 SETS = ("contact-primary-school", "senate-bills", "house-committees", "cora-coauthorship")
 

@@ -21,6 +21,7 @@ import numpy as np
 from tables import print_header, print_row, timed
 
 from sketchsc import MotionSegmentation, ResultWarning, error_fraction
+from sketchsc._core.threads import serial_blas
 from sketchsc.baselines import SSC
 from sketchsc.io.folders import list_entries
 from sketchsc.io.options import ReadOptions
@@ -28,7 +29,6 @@ from sketchsc.io.tracks import Tracks, open_tracks
 from sketchsc.motion import MotionSketch, make_tracks, sketch_tracks
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.segmentation import Segmenter
-from sketchsc.threads import serial_blas
 
 
 def read_clips(folder: Path, key: str | None = None) -> list[Tracks]:

@@ -13,9 +13,9 @@ from sklearn.cluster import KMeans, SpectralClustering
 from tables import best_times, print_header, print_row, timed
 
 from sketchsc import SketchSC, affine_fit, build_sketch, error_fraction
+from sketchsc._core.threads import limit_threads, serial_blas, spans, thread_map
 from sketchsc.baselines import TSC
 from sketchsc.datasets import make_subspaces
-from sketchsc.threads import limit_threads, serial_blas, spans, thread_map
 
 
 def draw(n: int, noise: float = 0.05, **options: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from sketchsc import build_sketch
+from sketchsc.api import sketch_info
 from sketchsc.datasets import make_subspaces
-from sketchsc.pipeline import sketch_info
 
 SETTINGS = [{"sampler": "anchored"}, {"sampler": "uniform", "rate": 3e-10}]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sketchsc.checks import (
+from sketchsc._core.checks import (
     Seed,
     as_seed,
     check_choice,
@@ -14,8 +14,8 @@ from sketchsc.checks import (
     check_n_clusters,
     require_memory,
 )
-from sketchsc.feedback import InputError
-from sketchsc.threads import spans
+from sketchsc._core.feedback import InputError
+from sketchsc._core.threads import spans
 
 __all__ = ["make_subspaces"]
 

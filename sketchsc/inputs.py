@@ -1,14 +1,17 @@
 """The one way in for every command: tell what a file holds, and open it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note, warn
+from sketchsc import io
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import InputError, note, warn
+from sketchsc._core.rows import as_rows
 from sketchsc.io import hypergraphs
 from sketchsc.io.arrays import find_array, holds_arrays, list_arrays
 from sketchsc.io.folders import list_entries
@@ -25,16 +28,8 @@ from sketchsc.io.values import encode_labels
 from sketchsc.sketch.store import is_sketch
 
 if TYPE_CHECKING:
+    from sketchsc.io.hypergraphs.files import HypergraphFile
     from sketchsc.sketch.base import Sketch
-
-# The fields of `ReadOptions` that mean something for each kind of input.
-_FOR_ARRAYS_AND_TABLES = {"kind", "key", "labels", "columns", "transpose", "header", "decimal"}
-_OPTIONS = {
-    "points": {*_FOR_ARRAYS_AND_TABLES, "ids"},
-    "tracks": {*_FOR_ARRAYS_AND_TABLES, "visibility"},
-    "hypergraph": {"kind", "labels", "absent"},
-    "sketch": {"labels"},
-}
 
 
 @dataclass(frozen=True)
@@ -46,6 +41,10 @@ class SketchFile:
     given_truth: np.ndarray | None = None
 
     @property
+    def points(self) -> Points | None:
+        return self.source if isinstance(self.source, Points) else None
+
+    @property
     def truth(self) -> np.ndarray | None:
         return self.source.truth if self.source else self.given_truth
 
@@ -54,7 +53,86 @@ class SketchFile:
         return self.source.ids if self.source else None
 
 
-Input: TypeAlias = "Points | Tracks | SketchFile | hypergraphs.HypergraphFile"
+Input: TypeAlias = "Points | Tracks | SketchFile | HypergraphFile"
+
+
+class InputKind(NamedTuple):
+    """All that the commands know about one kind of input."""
+
+    name: str
+    phrase: str  # As a message names it.
+    unit: str  # What gets a label.
+    shape: str  # Its size in words, filled in from its `facts`.
+    facts: Callable[[Any], dict[str, Any]]
+    options: tuple[str, ...]  # The fields of `ReadOptions` that mean something for it.
+
+
+_FOR_TABLES = ("kind", "key", "labels", "columns", "transpose", "header", "decimal")
+
+# By the name of the class that holds the input.
+KINDS = {
+    "Points": InputKind(
+        "points",
+        "points",
+        "points",
+        "{n_points:,} points × {n_features:,} features",
+        lambda found: {"n_points": found.rows.shape[0], "n_features": found.rows.shape[1]},
+        (*_FOR_TABLES, "ids"),
+    ),
+    "Tracks": InputKind(
+        "tracks",
+        "tracks",
+        "tracks",
+        "{n_tracks:,} tracks × {n_frames:,} frames",
+        lambda found: {
+            "n_tracks": found.points.shape[0],
+            "n_frames": found.points.shape[1],
+            "hidden": round(float(np.isnan(found.points).mean()), 4),
+        },
+        (*_FOR_TABLES, "visibility"),
+    ),
+    "SketchFile": InputKind(
+        "sketch",
+        "a sketch",
+        "points",
+        "a sketch of {n_points:,} points",
+        lambda found: {"n_points": found.sketch.n_nodes},
+        ("labels",),
+    ),
+    "HypergraphFile": InputKind(
+        "hypergraph",
+        "a hypergraph",
+        "nodes",
+        "{n_nodes:,} nodes and {n_edges:,} edges",
+        lambda found: {
+            name: getattr(found.graph, name) for name in ("n_nodes", "n_edges", "absent")
+        },
+        ("kind", "labels", "absent"),
+    ),
+}
+KIND_NAMED = {kind.name: kind for kind in KINDS.values()}
+
+
+def kind_of(found: Input) -> InputKind:
+    """Return the description of an opened input."""
+    return KINDS[type(found).__name__]
+
+
+def as_input(data: "Input | np.ndarray") -> Input:
+    """Wrap points (n, features) or tracks (n, frames, 2). An opened input stays as it is."""
+    if not isinstance(data, np.ndarray):
+        return data
+    return Tracks("", data) if data.ndim == 3 else Points(as_rows(data))
+
+
+def as_array(found: Points | Tracks) -> np.ndarray:
+    """Return points (n, features), whole and in memory, or tracks (n, frames, 2)."""
+    if isinstance(found, Tracks):
+        return found.points
+    n, features = found.rows.shape
+    remedy = "`sketchsc cluster` with the default method reads them in parts"
+    require_memory(8 * n * features, f"{n:,} points", remedy)
+    return found.rows.read(0, n)
 
 
 @contextmanager
@@ -97,7 +175,7 @@ def _open_file(path: Path, options: ReadOptions, scratch: Path | None) -> Input:
     if kind == "tracks":
         return open_tracks(path, options)
     labels = Path(options.labels) if options.labels else None
-    found = hypergraphs.read_hypergraph(path, labels, absent=options.absent)
+    found = io.read_hypergraph(path, labels, absent=options.absent)
     note(
         f"read {path}: a hypergraph of {found.graph.n_nodes:,} nodes, {found.graph.n_edges:,} edges"
     )
@@ -136,13 +214,13 @@ def _may_list_edges(table: Table) -> bool:
 
 def _check_options(path: Path, kind: str, options: ReadOptions) -> None:
     for name, value in vars(options).items():
-        if value is not None and name not in _OPTIONS[kind]:
+        if value is not None and name not in KIND_NAMED[kind].options:
             flag = "as" if name == "kind" else name
             raise InputError(f"--{flag} does not apply to {path}, read as {kind}; leave it out")
 
 
 def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> SketchFile:
-    from sketchsc.pipeline import check_source, load_sketch
+    from sketchsc.api import load_sketch
 
     sketch = load_sketch(path)
     n = sketch.n_nodes
@@ -157,39 +235,26 @@ def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> Sk
         raise InputError(f"only points or tracks can follow the sketch {path}; give it alone")
     if (rows := source.rows.shape[0] if isinstance(source, Points) else len(source.points)) != n:
         raise InputError(f"{path} was made from {n:,} rows, not these {rows:,}; give its own data")
-    if isinstance(source, Tracks) != (sketch.header["sampler"] == "motion"):
-        raise InputError(f"{path} was made from another kind of data; give its own")
-    if isinstance(source, Points):
-        check_source(sketch, source.rows)
+    sketch.check_source(source.rows if isinstance(source, Points) else source.points)
     return SketchFile(sketch, source)
 
 
-def shape_of(found: Input) -> dict[str, Any]:
+def input_facts(found: Input) -> dict[str, Any]:
     """Return an input's kind and size, ready for JSON."""
-    if isinstance(found, Points):
-        n, features = found.rows.shape
-        return {"kind": "points", "n_points": n, "n_features": features}
-    if isinstance(found, Tracks):
-        n, frames, _ = found.points.shape
-        hidden = round(float(np.isnan(found.points).mean()), 4)
-        return {"kind": "tracks", "n_tracks": n, "n_frames": frames, "hidden": hidden}
-    if isinstance(found, SketchFile):
-        return {"kind": "sketch", "n_points": found.sketch.n_nodes}
-    graph = found.graph
-    sizes = {"n_nodes": graph.n_nodes, "n_edges": graph.n_edges}
-    return {"kind": "hypergraph", **sizes, "absent": graph.absent}
+    kind = kind_of(found)
+    return {"kind": kind.name, **kind.facts(found)}
 
 
 def describe_input(path: Path, options: ReadOptions = AUTOMATIC) -> dict[str, Any]:
     """Return the facts about a file, or a data set's folder or archive, ready for JSON."""
     if is_sketch(path):
-        from sketchsc.pipeline import sketch_info
+        from sketchsc.api import sketch_info
 
         return {"kind": "sketch", **sketch_info(path)}
     if len(entries := list_entries(path)) > 1:
         return {"kind": "data set", "sequences": len(entries)}
     with open_input([path], options) as found:
-        facts = shape_of(found)
+        facts = input_facts(found)
         if found.truth is not None:
             unlabelled, *sizes = np.bincount(found.truth + 1, minlength=1).tolist()
             facts |= {"true_clusters": len(sizes), "true_sizes": sizes, "unlabelled": unlabelled}

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import InputError
-from sketchsc.threads import spans
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import InputError
+from sketchsc._core.threads import spans
 
 __all__ = ["error_fraction", "worst_cluster_error"]
 

@@ -30,16 +30,29 @@ def run_command(line):
 
 
 @pages
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in FENCE.findall(page.read_text()):
         if language == "python":
+            capsys.readouterr()
             exec(compile(code, page.name, "exec"), names)
+            printed = capsys.readouterr().out.splitlines()
+            for shown in re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE):
+                assert shown in printed
         elif language == "sh":
             for line in filter(None, code.replace("\\\n", " ").splitlines()):
                 run_command(line)
+
+
+def test_the_sample_report_is_the_real_one(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs" / "commands.md").read_text()
+    command, shown = re.search(r"For `(.*)`:\n\n```text\n([^`]*)```", page).groups()
+    run_command(command)
+    seconds = re.compile(r"\([\d.]+ s\)")
+    assert seconds.sub("", capsys.readouterr().out) == seconds.sub("", shown)
 
 
 def anchors(page):

@@ -12,7 +12,7 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
     [
         ("motion_segmentation", 1, "error: 0."),
         ("sketching_from_disk", 1, "error: 0.0"),
-        ("paper_figures", 3, ""),
+        ("paper_figures", 3, None),
     ],
 )
 def test_notebook_runs_without_data(name, n_pictures, printed, tmp_path, monkeypatch):
@@ -22,4 +22,5 @@ def test_notebook_runs_without_data(name, n_pictures, printed, tmp_path, monkeyp
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == n_pictures
-    assert printed in "".join(output.get("text", "") for output in outputs)
+    text = "".join(output.get("text", "") for output in outputs if output.get("name") == "stdout")
+    assert printed in text if printed else not text

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import validate_data
 
-from sketchsc.checks import Seed, as_seed, check_integer, check_n_clusters, require_memory
-from sketchsc.feedback import InputError, warn
-from sketchsc.hypergraph.spectral import in_order_of_appearance
-from sketchsc.io.rows import ArrayRows
-from sketchsc.threads import serial_blas
+from sketchsc._core.checks import Seed, as_seed, check_integer, check_n_clusters, require_memory
+from sketchsc._core.feedback import InputError, warn
+from sketchsc._core.labels import in_order_of_appearance
+from sketchsc._core.rows import ArrayRows
+from sketchsc._core.threads import serial_blas
 
 DEFAULT_DIM = 3  # The tracks of a rigid body under an affine camera lie on a 3-flat.
 TOO_LARGE = "use fewer points, or the method hsclr"

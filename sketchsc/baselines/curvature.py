@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.jit import kernel
-from sketchsc.threads import spans, thread_map
+from sketchsc._core.jit import kernel
+from sketchsc._core.threads import spans, thread_map
 
 _BLOCK = 128
 _COINCIDENT = 1e-14  # A squared distance that rounding cannot tell from 0, for points near unit.

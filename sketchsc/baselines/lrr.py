@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from sketchsc._core.checks import Seed
+from sketchsc._core.feedback import InputError
+from sketchsc._core.jit import kernel
+from sketchsc._core.spectral import spectral_clustering, unit_rows
+from sketchsc._core.threads import spans, thread_map
 from sketchsc.baselines.base import Baseline, Problem
-from sketchsc.checks import Seed
-from sketchsc.feedback import InputError
-from sketchsc.hypergraph.spectral import spectral_clustering, unit_rows
-from sketchsc.jit import kernel
-from sketchsc.threads import spans, thread_map
 
 TOLERANCE = 1e-8
 TRACK_WEIGHT = 4.0

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sketchsc._core.checks import Seed
+from sketchsc._core.feedback import InputError
+from sketchsc._core.kmeans import kmeans
+from sketchsc._core.spectral import top_eigenvectors, unit_rows
 from sketchsc.baselines.base import Baseline, Problem, flat_dimension, without_spare_features
 from sketchsc.baselines.curvature import polar_curvatures
-from sketchsc.checks import Seed
-from sketchsc.feedback import InputError
-from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors, unit_rows
 
 SUBSETS_PER_CLUSTER = 100
 _RESTARTS = 3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sketchsc.feedback import progress
-from sketchsc.jit import kernel
-from sketchsc.threads import spans, thread_map
+from sketchsc._core.feedback import progress
+from sketchsc._core.jit import kernel
+from sketchsc._core.threads import spans, thread_map
 
 _TILE = 768
 _RUN = 64

@@ -3,6 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from sketchsc._core.checks import Seed
+from sketchsc._core.spectral import sparse_rows, spectral_clustering, unit_rows
+from sketchsc.baselines.affinity import new_directions, symmetric_affinity
 from sketchsc.baselines.base import (
     DEFAULT_DIM,
     Baseline,
@@ -10,10 +13,7 @@ from sketchsc.baselines.base import (
     setting,
     without_spare_features,
 )
-from sketchsc.baselines.links import new_directions, symmetric_affinity
 from sketchsc.baselines.neighbors import largest_in_rows
-from sketchsc.checks import Seed
-from sketchsc.hypergraph.spectral import sparse_rows, spectral_clustering, unit_rows
 
 TOLERANCE = 1e-4
 TRACK_DIM = 5

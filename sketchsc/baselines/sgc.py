@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sketchsc._core.jit import kernel
 from sketchsc.baselines.multiway import Embedding, Multiway, left_singular_vectors
 from sketchsc.baselines.scc import degree_normalized
-from sketchsc.jit import kernel
 
 STEP = 0.05  # For unit columns, so that no rotation passes 0.05 radians.
 

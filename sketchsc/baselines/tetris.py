@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sketchsc._core.spectral import sparse_rows, top_eigenvectors, unit_rows
 from sketchsc.baselines.multiway import Embedding, Multiway
-from sketchsc.hypergraph.spectral import sparse_rows, top_eigenvectors, unit_rows
 
 
 class Tetris(Multiway):

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+from sketchsc._core.checks import Seed, check_integer
+from sketchsc._core.spectral import sparse_rows, spectral_clustering, unit_rows
+from sketchsc.baselines.affinity import BYTES_PER_LINK
 from sketchsc.baselines.base import Baseline, Problem
-from sketchsc.baselines.links import BYTES_PER_LINK
 from sketchsc.baselines.neighbors import nearest_lines
-from sketchsc.checks import Seed, check_integer
-from sketchsc.hypergraph.spectral import sparse_rows, spectral_clustering, unit_rows
 
 
 class TSC(Baseline):

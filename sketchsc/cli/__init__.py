@@ -5,17 +5,17 @@ Each command imports its work when it runs, so that ``--help`` starts at once.
 
 import sys
 from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
 
 from sketchsc import __version__
-from sketchsc.cli.cluster import cluster
-from sketchsc.cli.experiments import compare, demo, reproduce
-from sketchsc.cli.generate import generate
-from sketchsc.cli.options import with_reading_options
-from sketchsc.cli.sketch import export, info, sketch
+from sketchsc.cli.options import with_option_groups
 from sketchsc.cli.terminal import run
+
+# Each is a function of that name, in the module of that name.
+_COMMANDS = ("demo", "generate", "sketch", "cluster", "compare", "info", "export", "reproduce")
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
@@ -41,8 +41,8 @@ def _program(
     """
 
 
-for _command in (demo, generate, sketch, cluster, compare, info, export, reproduce):
-    app.command()(with_reading_options(_command))
+for _name in _COMMANDS:
+    app.command()(with_option_groups(resolve_name(f"{__name__}.{_name}:{_name}")))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,28 +4,30 @@ import json
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from sketchsc.checks import as_seed
+from sketchsc._core.checks import as_seed
+from sketchsc._core.feedback import InputError, note, progress
+from sketchsc._core.threads import limit_threads
 from sketchsc.cli import options
 from sketchsc.cli.options import count, given, option
-from sketchsc.experiments.methods import METHODS, get_method
-from sketchsc.feedback import InputError, note, progress
 from sketchsc.io.options import ReadOptions
-from sketchsc.threads import limit_threads
+from sketchsc.methods import METHODS, Options, get_method, run
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+_IN_MEMORY_POINTS = 200_000  # The sketch of more is kept on disk.
 _HYPERGRAPHS = "Hypergraphs"
 
 
 def cluster(
     inputs: options.Inputs,
     k: options.Clusters = None,
-    dim: options.Dim = None,
     method: Annotated[str, option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "hsclr",
-    outliers: Annotated[bool, option("--outliers", "", "Label outlying points -1.")] = False,
+    outliers: Annotated[
+        bool, option("--outliers", "", "Label outlying points or tracks -1.")
+    ] = False,
     seed: Annotated[
         int | None, option("--seed", "N", "One seed gives one result. By default 0, or a sketch's.")
     ] = None,
@@ -42,12 +44,6 @@ def cluster(
     y_up: Annotated[bool, option("--y-up", "", "Plot tracks with y from the bottom.")] = False,
     as_json: options.Json = False,
     threads: options.Threads = None,
-    tuple_size: options.TupleSize = None,
-    rate: options.Rate = None,
-    scale: options.Scale = None,
-    whiten: options.Whiten = None,
-    project: options.Project = None,
-    memory: options.Memory = None,
     disassortative: Annotated[
         bool, option("--disassortative", "", "Edges across clusters weigh more.", _HYPERGRAPHS)
     ] = False,
@@ -58,6 +54,7 @@ def cluster(
         int | None, option("--clique-size", "S", "Find a planted clique, as label 1.", _HYPERGRAPHS)
     ] = None,
     *,
+    sketching: dict[str, Any],
     reading: ReadOptions,
 ) -> None:
     """Cluster points, tracks, a sketch or a hypergraph, and report what was found.
@@ -65,23 +62,16 @@ def cluster(
     Several files of points are taken as one data set, and may be far larger than memory.
     A sketch may be followed by its own data, which adds ids, true labels and flats.
     """
-    from sketchsc.experiments import findings
-    from sketchsc.experiments.single import Request, cluster_input
+    from sketchsc import report
     from sketchsc.inputs import SketchFile, open_input
     from sketchsc.io.images import read_image
-    from sketchsc.io.output import label_table, write_labels
+    from sketchsc.io.points import Points
     from sketchsc.io.spool import ScratchFolder
     from sketchsc.io.tracks import Tracks
+    from sketchsc.io.writers import label_table, write_labels
 
-    settings = given(
-        subspace_dim=count(dim, "--dim"),
+    settings = sketching | given(
         outliers=outliers or None,
-        tuple_size=tuple_size,
-        rate=rate,
-        scale=scale,
-        whiten=whiten,
-        project=project,
-        memory=memory,
         disassortative=disassortative or None,
         censored=censored or None,
         clique_size=clique_size,
@@ -109,31 +99,34 @@ def cluster(
         _ = found.truth  # Faulty labels are refused now, not after the work.
         if seed is None:
             seed = found.sketch.header["seed"] if isinstance(found, SketchFile) else 0
-        request = Request(chosen, n_clusters, as_seed(seed), settings)
+        is_large = isinstance(found, Points) and found.rows.shape[0] > _IN_MEMORY_POINTS
+        asked = Options(
+            n_clusters, as_seed(seed), settings, scratch / "sketch.h5" if is_large else None
+        )
         start = time.perf_counter()
-        for _ in progress([request], "Clustering"):  # A sign of life where a method has no bar.
-            result = cluster_input(found, request, scratch)
+        for _ in progress([asked], "Clustering"):  # A sign of life where a method has no bar.
+            result = run(found, chosen, asked)
         facts = {"method": chosen.name, "seconds": time.perf_counter() - start}
         if printing:
             sys.stdout.buffer.writelines(label_table(result.labels, result.confidence, found.ids))
         elif labels_file:
             write_labels(labels_file, result.labels, result.confidence, found.ids)
             note(f"wrote {labels_file}")
-        facts |= findings.gather_facts(found, result)
-        report = json.dumps(facts, indent=1) if as_json else findings.as_text(facts)
-        print(report, file=sys.stderr if printing else sys.stdout, flush=True)
+        facts |= report.gather_facts(found, result)
+        text = json.dumps(facts, indent=1) if as_json else report.as_text(facts)
+        print(text, file=sys.stderr if printing else sys.stdout, flush=True)
         if plot:
-            from sketchsc.plots import save
+            from sketchsc.plots.marks import save
 
             title = f"{chosen.label} on {inputs[0].name}"
-            save(findings.draw(found, result, title, request.seed, frame, y_up), plot)
+            save(report.draw(found, result, title, asked.seed, frame, y_up), plot)
             note(f"wrote {plot}")
     if not (output or plot or as_json):
         note("to keep the labels, add -o labels.csv")
 
 
 def _check_outputs(labels_file: Path | None, plot: Path | None, sources: list[Path]) -> None:
-    from sketchsc.io.output import LABEL_SUFFIXES
+    from sketchsc.io.writers import LABEL_SUFFIXES
 
     if labels_file:
         options.check_target(labels_file, LABEL_SUFFIXES, sources)

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from typer import Argument, Option
 
-from sketchsc.checks import as_seed, format_bytes
+from sketchsc._core.atomic import check_output
+from sketchsc._core.checks import as_seed, format_bytes
+from sketchsc._core.feedback import InputError, note
 from sketchsc.cli.options import (
     Overwrite,
     Seed,
@@ -19,8 +21,6 @@ from sketchsc.cli.options import (
     option,
     refuse_options,
 )
-from sketchsc.feedback import InputError, note
-from sketchsc.io.atomic import check_output
 
 # For each model, the options that it takes, and the library's name for each.
 _PARAMETERS = {
@@ -181,7 +181,7 @@ def _numbers(text: str | None, parse: Callable[[str], float], option: str) -> An
 
 def _write_points(path: Path, seed: int, dtype: str = "float32", **arguments: Any) -> str:
     from sketchsc.datasets import SubspaceModel
-    from sketchsc.io.output import POINT_SUFFIXES, write_points
+    from sketchsc.io.writers import POINT_SUFFIXES, write_points
 
     check_target(path, POINT_SUFFIXES)
     model = SubspaceModel(shuffle=not arguments.pop("in_order", False), **arguments)
@@ -191,7 +191,7 @@ def _write_points(path: Path, seed: int, dtype: str = "float32", **arguments: An
 
 
 def _write_tracks(path: Path, seed: int, arguments: dict[str, Any]) -> str:
-    from sketchsc.io.output import TRACK_SUFFIXES, write_tracks
+    from sketchsc.io.writers import TRACK_SUFFIXES, write_tracks
     from sketchsc.motion.scenes import make_tracks
 
     check_target(path, TRACK_SUFFIXES)
@@ -202,7 +202,7 @@ def _write_tracks(path: Path, seed: int, arguments: dict[str, Any]) -> str:
 
 def _write_hypergraph(path: Path, model: str, seed: int, arguments: dict[str, Any]) -> str:
     from sketchsc import hypergraph
-    from sketchsc.io.hypergraphs import write_hypergraph
+    from sketchsc.io import write_hypergraph
 
     check_hypergraph_name(path)
     makers: dict[str, Callable[..., tuple[hypergraph.Hypergraph, np.ndarray]]] = {

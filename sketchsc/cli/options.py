@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from sketchsc.feedback import InputError
-from sketchsc.io.atomic import check_output
+from sketchsc._core.atomic import check_output
+from sketchsc._core.feedback import InputError
+from sketchsc.cli.reading import READING_OPTIONS
 from sketchsc.io.hypergraphs import is_hypergraph
 from sketchsc.io.options import ReadOptions
 
@@ -31,67 +32,68 @@ Seed = Annotated[int, option("--seed", "N", "One seed gives one result.")]
 Threads = Annotated[int | None, option("--threads", "N", "Threads to use. By default all cores.")]
 Overwrite = Annotated[bool, option("--overwrite", "", "Replace the output if it exists.")]
 Json = Annotated[bool, option("--json", "", "Print JSON instead of text.")]
+OutputFile = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]
+FOLDER = Option("-o", "--output", metavar="DIR", help="The folder to write to.")
 
 _sketching = functools.partial(option, panel="How points are sketched")
 Sampler = Annotated[
     Literal["anchored", "uniform"] | None,
     _sketching("--sampler", "NAME", "anchored (the default), or uniform as in the paper."),
 ]
-TupleSize = Annotated[
-    int | None, _sketching("--tuple-size", "D", "Points in an edge, at least M + 2.")
-]
-Rate = Annotated[
-    float | None,
-    _sketching("--rate", "S", "Share of all tuples that the uniform sampler keeps, s_n."),
-]
-Scale = Annotated[
-    float | None,
-    _sketching("--scale", "X", "Uniform weights are exp(-fit / X). By default from the data."),
-]
-Whiten = Annotated[
-    bool | None,
-    _sketching("--whiten/--no-whiten", "", "Whiten first, as images need. By default if it helps."),
-]
-Project = Annotated[
-    int | None, _sketching("--project", "N", "Keep this many principal dimensions.")
-]
-Memory = Annotated[
-    str | None, _sketching("--memory", "SIZE", "Memory to stay within. By default 1GB.")
-]
-
-_reading = functools.partial(option, panel="How the input is read (told from the file by default)")
-_READING_OPTIONS = {
-    "kind": _reading("--as", "KIND", "What the file holds: points, tracks or hypergraph."),
-    "key": _reading("--key", "NAME", "The array that holds the points or tracks."),
-    "labels": _reading("--labels", "NAME", "The true labels: a column, an array or a file."),
-    "ids": _reading("--ids", "NAME", "The column or array of ids."),
-    "columns": _reading("--columns", "LIST", "The coordinates, as in x,y,z or 2-51."),
-    "transpose": _reading(
-        "--transpose/--no-transpose", "", "Points are columns, or tracks are (frames, tracks, 2)."
-    ),
-    "visibility": _reading("--visibility", "NAME", "The array, column or file of visibility."),
-    "header": _reading("--header/--no-header", "", "A table's first row names its columns."),
-    "decimal": _reading("--decimal", "MARK", "A table's decimal mark: point or comma."),
-    "absent": _reading(
-        "--absent", "MEANING", "An edge not in a hypergraph is zero, or unobserved."
-    ),
+_SKETCHING_OPTIONS: dict[str, Any] = {
+    "subspace_dim": Dim,
+    "tuple_size": Annotated[
+        int | None, _sketching("--tuple-size", "D", "Points in an edge, at least M + 2.")
+    ],
+    "rate": Annotated[
+        float | None,
+        _sketching("--rate", "S", "Share of all tuples that the uniform sampler keeps, s_n."),
+    ],
+    "scale": Annotated[
+        float | None,
+        _sketching("--scale", "X", "Uniform weights are exp(-fit / X). By default from the data."),
+    ],
+    "whiten": Annotated[
+        bool | None,
+        _sketching(
+            "--whiten/--no-whiten", "", "Whiten first, as faces need. By default if it helps."
+        ),
+    ],
+    "project": Annotated[
+        int | None, _sketching("--project", "N", "Keep this many principal dimensions.")
+    ],
+    "memory": Annotated[
+        str | None, _sketching("--memory", "SIZE", "Memory to stay within. By default 1GB.")
+    ],
 }
 
 
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's parameter `reading` by an option for each field of `ReadOptions`."""
+def _sketching_settings(subspace_dim: str | None, **others: Any) -> dict[str, Any]:
+    return given(subspace_dim=count(subspace_dim, "--dim"), **others)
+
+
+# For a parameter of this name: the options that it stands for, and what gathers their values.
+_GROUPS: dict[str, tuple[dict[str, Any], Callable[..., Any]]] = {
+    "sketching": (_SKETCHING_OPTIONS, _sketching_settings),
+    "reading": (READING_OPTIONS, ReadOptions),
+}
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameters `sketching` and `reading` by the options of those groups."""
     signature = inspect.signature(command)
-    if "reading" not in signature.parameters:
-        return command
-    parameters = [p for name, p in signature.parameters.items() if name != "reading"]
-    for name, field in inspect.signature(ReadOptions).parameters.items():
-        annotation = Annotated[field.annotation, _READING_OPTIONS[name]]  # type: ignore[name-defined]
-        parameters.append(field.replace(kind=field.KEYWORD_ONLY, annotation=annotation))
+    groups = {name: group for name, group in _GROUPS.items() if name in signature.parameters}
+    parameters = [p for name, p in signature.parameters.items() if name not in groups] + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=declared)
+        for members, _ in groups.values()
+        for name, declared in members.items()
+    ]
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
-        reading = ReadOptions(**{name: values.pop(name) for name in _READING_OPTIONS})
-        command(**values, reading=reading)
+        for group, (members, gather) in groups.items():
+            values[group] = gather(**{name: values.pop(name) for name in members})
+        command(**values)
 
     wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -1,30 +1,24 @@
-"""The commands about sketch files: ``sketch``, ``info`` and ``export``."""
+"""``sketchsc sketch``."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
-from sketchsc.checks import format_bytes
+from sketchsc._core.atomic import check_output
+from sketchsc._core.checks import format_bytes
+from sketchsc._core.feedback import InputError, note
+from sketchsc._core.threads import limit_threads
 from sketchsc.cli import options
+from sketchsc.cli.dask import dask_client
 from sketchsc.cli.options import count, given, refuse_options
-from sketchsc.experiments.grid import printable
-from sketchsc.feedback import InputError, note
-from sketchsc.io.atomic import check_output
 from sketchsc.io.options import ReadOptions
-from sketchsc.threads import limit_threads
-
-Output = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]
 
 
 def sketch(
     inputs: options.Inputs,
-    output: Output,
+    output: options.OutputFile,
     k: options.Clusters = None,
-    dim: options.Dim = None,
     seed: options.Seed = 0,
     resume: Annotated[
         bool, options.option("--resume", "", "Continue an unfinished sketch, or start it.")
@@ -36,13 +30,8 @@ def sketch(
     ] = None,
     threads: options.Threads = None,
     sampler: options.Sampler = None,
-    tuple_size: options.TupleSize = None,
-    rate: options.Rate = None,
-    scale: options.Scale = None,
-    whiten: options.Whiten = None,
-    project: options.Project = None,
-    memory: options.Memory = None,
     *,
+    sketching: dict[str, Any],
     reading: ReadOptions,
 ) -> None:
     """Write a sketch of points or tracks, from which they can be clustered.
@@ -56,21 +45,12 @@ def sketch(
     check_output(output, options.files_read(inputs, reading))
     options.check_new(output, overwrite or resume)
     n_clusters = count(k, "-k") or "auto"
-    settings = given(
-        subspace_dim=count(dim, "--dim"),
-        sampler=sampler,
-        tuple_size=tuple_size,
-        rate=rate,
-        scale=scale,
-        whiten=whiten,
-        project=project,
-        memory=memory,
-    )
+    settings = sketching | given(sampler=sampler)
     with limit_threads(threads), open_input(inputs, reading, output.parent) as found:
         if isinstance(found, Points):
-            from sketchsc.pipeline import build_sketch
+            from sketchsc.api import build_sketch
 
-            with _client(scheduler) as client, _resume_hint(output):
+            with dask_client(scheduler) as client, _resume_hint(output):
                 made = build_sketch(
                     found.rows,
                     output,
@@ -107,63 +87,3 @@ def _resume_hint(output: Path) -> Iterator[None]:
         if (journal := journal_path(output)).exists():
             note(f"the work so far is kept in {journal}; add --resume to continue")
         raise
-
-
-@contextmanager
-def _client(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask; run `pip install "dask[distributed]"`') from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`, "
-            "and give the address that it prints"
-        ) from None
-    with client:
-        yield client
-
-
-def info(
-    file: Annotated[Path, Argument(metavar="FILE", show_default=False)],
-    as_json: options.Json = False,
-    *,
-    reading: ReadOptions,
-) -> None:
-    """Describe a file as it would be read. For a sketch, also verify its checksums."""
-    from sketchsc.inputs import describe_input
-
-    facts = describe_input(file, reading)
-    if as_json:
-        print(json.dumps(facts, indent=1))
-    else:
-        width = max(map(len, facts))
-        for name, value in facts.items():
-            print(
-                printable(
-                    f"{name:{width}}  {value if isinstance(value, str) else json.dumps(value)}"
-                )
-            )
-    if facts.get("state") == "damaged":
-        raise InputError(f"{file} is damaged; sketch the points again")
-
-
-def export(
-    file: Annotated[Path, Argument(metavar="SKETCH", show_default=False)],
-    output: Output,
-    overwrite: options.Overwrite = False,
-) -> None:
-    """Write a sketch's edges and weights as hMETIS (.hgr), HIF (.json) or a list (.edges)."""
-    from sketchsc.io.hypergraphs import write_hypergraph
-    from sketchsc.pipeline import load_sketch
-
-    check_output(output, [file])
-    options.check_hypergraph_name(output)
-    options.check_new(output, overwrite)
-    write_hypergraph(load_sketch(file), output)
-    note(f"wrote {output}: {format_bytes(output.stat().st_size)}")

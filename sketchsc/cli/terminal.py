@@ -16,8 +16,8 @@ import typer
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from sketchsc.experiments.grid import printable
-from sketchsc.feedback import InputError, logger, progress_display
+from sketchsc._core.feedback import InputError, logger, progress_display
+from sketchsc._core.text_table import printable
 
 _BAR_DELAY = 0.5  # Seconds. Shorter work would only flicker.
 _LOG_INTERVAL = 10.0  # Seconds between lines of progress, where standard error is a file.

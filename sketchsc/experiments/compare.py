@@ -6,20 +6,23 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sketchsc.checks import Count
+from sketchsc._core.checks import Count
+from sketchsc._core.feedback import InputError, progress, warn
 from sketchsc.experiments.experiment import silently, without_notes
-from sketchsc.experiments.findings import score
-from sketchsc.experiments.methods import Data, Method, get_method, kind_of
-from sketchsc.experiments.single import data_of
-from sketchsc.feedback import InputError, progress, warn
-from sketchsc.inputs import open_input
+from sketchsc.inputs import Input, as_array, kind_of, open_input
 from sketchsc.io.folders import Entry, list_entries
 from sketchsc.io.options import AUTOMATIC, ReadOptions
+from sketchsc.io.points import Points
+from sketchsc.io.tracks import Tracks
+from sketchsc.methods import Method, Options, get_method, run
+from sketchsc.report import score
 from sketchsc.sketch.store import is_sketch
+
+Data: TypeAlias = "Input | np.ndarray"
 
 _USUAL_METHODS = ("hsclr", "ssc", "tsc")
 _HYPERGRAPH_METHODS = ("hsclr", "hsclr-paper", "hsc")
@@ -92,16 +95,16 @@ def compare(
         try:
             # Over many files, what was read would bury the result.
             with without_notes() if len(sequences) > 1 else nullcontext():
-                data, truth = _load(entry, options)
+                data, kind, truth = _load(entry, options)
         except (InputError, OSError) as error:
             _record(comparison, Failure(name, "", str(error)), len(sequences) > 1)
             continue
         true_k = _count_clusters(truth)
         k = n_clusters or true_k
-        usual = _HYPERGRAPH_METHODS if kind_of(data) == "hypergraph" else _USUAL_METHODS
+        usual = _USUAL_METHODS if isinstance(data, np.ndarray) else _HYPERGRAPH_METHODS
         for method in methods or map(get_method, usual):
-            if (method.name, kind_of(data)) not in compiled:
-                compiled.add((method.name, kind_of(data)))
+            if (method.name, kind) not in compiled:
+                compiled.add((method.name, kind))
                 _warm_up(method, data, subspace_dim)
             try:
                 runs = [_timed(method, data, k, subspace_dim, seed) for seed in seeds]
@@ -122,11 +125,12 @@ def compare(
     return comparison
 
 
-def _load(entry: Entry, options: ReadOptions) -> tuple[Data, np.ndarray]:
+def _load(entry: Entry, options: ReadOptions) -> tuple[Data, str, np.ndarray]:
     with entry.on_disk() as path, open_input([path], options) as found:
         if found.truth is None or not np.any(found.truth >= 0):
             raise InputError(f"{path} has no true labels to score against; give them with --labels")
-        return data_of(found), found.truth
+        data = as_array(found) if isinstance(found, Points | Tracks) else found
+        return data, kind_of(found).name, found.truth
 
 
 def _count_clusters(labels: np.ndarray) -> int:
@@ -145,19 +149,17 @@ def _record(comparison: Comparison, failure: Failure, announce: bool = True) -> 
 def _timed(method: Method, data: Data, k: Count, dim: Count, seed: int) -> tuple[np.ndarray, float]:
     with silently():
         start = time.perf_counter()
-        return method.run(data, k, dim, seed), time.perf_counter() - start
+        return run(
+            data, method, Options(k, seed, {"subspace_dim": dim})
+        ).labels, time.perf_counter() - start
 
 
 def _warm_up(method: Method, data: Data, dim: Count) -> None:
-    """Run on a few rows, so that loading and compiling stay out of the times."""
+    """Run once, on a few rows if it has rows, so that compiling stays out of the times."""
     if isinstance(data, np.ndarray):
-        sample: Data = data[:: max(1, len(data) // _WARM_UP_ROWS)].copy()
-    else:
-        from sketchsc.hypergraph import make_block_model
-
-        sample = make_block_model(_WARM_UP_ROWS, absent=data.absent, random_state=0)[0]
+        data = data[:: max(1, len(data) // _WARM_UP_ROWS)].copy()
     with suppress(Exception):  # The real run reports it.
-        _timed(method, sample, 2, dim, 0)
+        _timed(method, data, 2, dim, 0)
 
 
 def _hopkins_kind(entry: Entry) -> str:

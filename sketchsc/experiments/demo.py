@@ -9,21 +9,26 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from sketchsc import build_sketch, error_fraction, hsclr, load_sketch, plots
-from sketchsc.checks import format_bytes
+from sketchsc import error_fraction, load_sketch
+from sketchsc._core.checks import format_bytes
+from sketchsc._core.feedback import note, progress
+from sketchsc._core.text_table import TextTable
 from sketchsc.datasets import make_subspaces
 from sketchsc.experiments.experiment import silently
-from sketchsc.experiments.grid import Grid
-from sketchsc.experiments.methods import METHODS
-from sketchsc.feedback import note, progress
-from sketchsc.io.output import write_points
+from sketchsc.io.points import open_points
 from sketchsc.io.spool import ScratchFolder
+from sketchsc.io.writers import write_points
+from sketchsc.methods import METHODS, Options, run
+from sketchsc.plots.hypergraphs import draw_similarity
+from sketchsc.plots.marks import draw_clusters, save
+from sketchsc.plots.points import FLAT_VIEW, PRINCIPAL_VIEW, flat_view, principal_view
 
 # Each run replaces these, so they have names that a user's own files are unlikely to have.
 DEMO_FILES = ("demo-points.h5", "demo-anchored.h5", "demo-uniform.h5", "demo.png")
 
 # One cell of the paper's grid.
-_N, _K, _DIM, _FEATURES, _NOISE, _TUPLE_SIZE = 1800, 3, 3, 50, 0.05, 5
+_N, _K, _DIM, _FEATURES, _NOISE = 1800, 3, 3, 50, 0.05
+_SAMPLERS = {"hsclr": "anchored", "hsclr-uniform": "uniform"}
 _WARM_UP_POINTS = 150
 
 
@@ -34,7 +39,7 @@ class _Run(NamedTuple):
     seconds: float
 
 
-def run_demo(folder: Path, seed: int) -> Grid:
+def run_demo(folder: Path, seed: int) -> TextTable:
     """Write the `DEMO_FILES` into a folder that exists, and return the table of results."""
     points_file, anchored_file, uniform_file, picture = (folder / name for name in DEMO_FILES)
     points, truth = make_subspaces(_N, _K, _DIM, _FEATURES, noise=_NOISE, random_state=seed)
@@ -52,17 +57,17 @@ def run_demo(folder: Path, seed: int) -> Grid:
             labels, seconds = method(), time.perf_counter() - start
         runs.append(_Run(METHODS[name].label, labels, error_fraction(truth, labels), seconds))
 
-    plots.save(_draw(points, anchored_file, runs[0].labels), picture)
+    save(_draw(points, anchored_file, runs[0].labels), picture)
     sketches = [f"{path.name}, {_size(path)}" for path in (anchored_file, uniform_file)]
     sketches[1] += f", s_n = {load_sketch(uniform_file).header['rate']:.2g}"
     sources = [*sketches, *[f"{points_file.name}, {_size(points_file)}"] * 2]
-    return Grid(
+    return TextTable(
         f"{_N:,} points in {_FEATURES} dimensions, near {_K} subspaces of dimension {_DIM} "
         f"(σ = {_NOISE} in each coordinate)",
         ["method", "clustered from", "error %", "time s"],
         [
-            [run.name, source, f"{100 * run.error:.2f}", f"{run.seconds:.2f}"]
-            for run, source in zip(runs, sources, strict=True)
+            [each.name, source, f"{100 * each.error:.2f}", f"{each.seconds:.2f}"]
+            for each, source in zip(runs, sources, strict=True)
         ],
         names=2,
     )
@@ -71,25 +76,13 @@ def run_demo(folder: Path, seed: int) -> Grid:
 def _methods(
     points: np.ndarray, source: np.ndarray | Path, folder: Path, seed: int
 ) -> dict[str, Callable[[], np.ndarray]]:
-    def through_file(sampler: str, tuple_size: int | None) -> np.ndarray:
-        path = folder / f"demo-{sampler}.h5"
-        build_sketch(
-            source,
-            path,
-            n_clusters=_K,
-            subspace_dim=_DIM,
-            sampler=sampler,
-            tuple_size=tuple_size,
-            random_state=seed,
-            overwrite=True,
-        )
-        return hsclr(load_sketch(path), _K, random_state=seed)
+    def labels(name: str) -> np.ndarray:
+        sampler = _SAMPLERS.get(name)
+        path = folder / f"demo-{sampler}.h5" if sampler else None
+        data = open_points(source) if sampler and isinstance(source, Path) else points
+        return run(data, name, Options(_K, seed, {"subspace_dim": _DIM}, path)).labels
 
-    return {
-        "hsclr": partial(through_file, "anchored", None),
-        "hsclr-uniform": partial(through_file, "uniform", _TUPLE_SIZE),
-        **{name: partial(METHODS[name].run, points, _K, _DIM, seed) for name in ("ssc", "tsc")},
-    }
+    return {name: partial(labels, name) for name in (*_SAMPLERS, "ssc", "tsc")}
 
 
 def _size(path: Path) -> str:
@@ -99,14 +92,14 @@ def _size(path: Path) -> str:
 def _draw(points: np.ndarray, sketch_file: Path, labels: np.ndarray) -> Figure:
     figure = Figure(figsize=(11.2, 4.2), layout="constrained")
     before, sketch, after = figure.subplots(1, 3)
-    before.scatter(*plots.principal_view(points).T, 6, "#555555", linewidths=0)
-    before.set(title=f"{_N:,} points in {_FEATURES} dimensions", xlabel=plots.PRINCIPAL_VIEW)
-    plots.draw_similarity(sketch, load_sketch(sketch_file), labels)
+    before.scatter(*principal_view(points).T, 6, "#555555", linewidths=0)
+    before.set(title=f"{_N:,} points in {_FEATURES} dimensions", xlabel=PRINCIPAL_VIEW)
+    draw_similarity(sketch, load_sketch(sketch_file), labels)
     sketch.set(
         title=f"Their sketch, {_size(sketch_file)}", xlabel="weight shared, sorted by cluster"
     )
-    plots.draw_clusters(after, plots.flat_view(points, labels), np.arange(_N), labels, None)
-    after.set(title=f"The {_K} subspaces found from it", xlabel=plots.FLAT_VIEW)
+    draw_clusters(after, flat_view(points, labels), np.arange(_N), labels, None)
+    after.set(title=f"The {_K} subspaces found from it", xlabel=FLAT_VIEW)
     for axes in figure.axes:
         axes.set(xticks=[], yticks=[], box_aspect=1)
         axes.spines[:].set_color("#CCCCCC")

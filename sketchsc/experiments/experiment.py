@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sketchsc.feedback import InputError, ResultWarning, logger, progress_display
+from sketchsc._core.feedback import InputError, ResultWarning, logger, progress_display
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sketchsc.checks import check_choice
+from sketchsc._core.atomic import atomic_output
+from sketchsc._core.checks import check_choice
+from sketchsc._core.feedback import InputError, note, progress
 from sketchsc.experiments.experiment import Experiment, Job, MissingDataError, Row, silently
 from sketchsc.experiments.results import ResultLog
-from sketchsc.feedback import InputError, note, progress
-from sketchsc.io.atomic import atomic_output
 
 FIGURE_NAMES = ("weights", "error", "runtime", "size", "regimes", "censored", "clique")
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import sketchsc
-from sketchsc.checks import total_memory
+from sketchsc._core.atomic import check_output
+from sketchsc._core.checks import total_memory
+from sketchsc._core.feedback import InputError
+from sketchsc._core.threads import thread_count
 from sketchsc.experiments.experiment import Job
-from sketchsc.feedback import InputError
-from sketchsc.io.atomic import check_output
-from sketchsc.threads import thread_count
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba")
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sketchsc import hypergraph
 from sketchsc.experiments.experiment import Experiment, Job, Row
-from sketchsc.experiments.methods import METHODS
+from sketchsc.methods import METHODS
 from sketchsc.metrics import error_fraction
 
 P, Q, EDGE_SIZE, THETA = 0.9, 0.1, 3, 0.05

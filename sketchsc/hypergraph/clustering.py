@@ -1,4 +1,4 @@
-"""HSC and HSCLR on any hypergraph or sketch."""
+"""HSC and HSCLR on any hypergraph."""
 
 from functools import cache
 from typing import Literal, cast
@@ -6,15 +6,22 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_choice, check_n_clusters, is_auto, refuse_path
-from sketchsc.feedback import InputError, note, warn
+from sketchsc._core.checks import (
+    Seed,
+    as_seed,
+    check_choice,
+    check_n_clusters,
+    is_auto,
+    refuse_path,
+)
+from sketchsc._core.feedback import InputError, note
+from sketchsc._core.labels import in_order_of_appearance, warn_of_missing_clusters
+from sketchsc._core.threads import serial_blas
 from sketchsc.hypergraph.graph import Edges, Hypergraph
 from sketchsc.hypergraph.literal import literal_hsc, literal_hsclr
 from sketchsc.hypergraph.practical import Practical
-from sketchsc.hypergraph.protocols import Anchored, EdgeSource
-from sketchsc.hypergraph.spectral import in_order_of_appearance
+from sketchsc.hypergraph.protocols import EdgeSource
 from sketchsc.hypergraph.survey import count_repeats
-from sketchsc.threads import serial_blas
 
 
 def hsc(
@@ -25,10 +32,7 @@ def hsc(
     disassortative: bool = False,
     random_state: Seed = None,
 ) -> np.ndarray:
-    """Cluster by hypergraph spectral clustering: `hsclr` without its refinement.
-
-    The arguments are those of `hsclr`; ``variant="paper"`` is Algorithm 1. Returns labels (n,).
-    """
+    """Do the work of `sketchsc.hsc` from the edges alone. Returns labels (n,)."""
     return _cluster(graph, n_clusters, variant, disassortative, random_state, refined=False)
 
 
@@ -40,26 +44,7 @@ def hsclr(
     disassortative: bool = False,
     random_state: Seed = None,
 ) -> np.ndarray:
-    """Cluster by hypergraph spectral clustering with local refinement.
-
-    Parameters
-    ----------
-    graph : Hypergraph or sketch
-        Or edges that `Hypergraph` accepts, such as a sparse (nodes, edges) incidence matrix.
-    n_clusters : int or "auto"
-        "auto" chooses k by the gaps between eigenvalues, and logs the choice.
-    variant : {"practical", "paper"}
-        "paper" is Algorithm 2 to the letter. "practical" normalises by degree, uses every edge
-        in both stages, and repeats the refinement.
-    disassortative : bool
-        Edges across clusters are the heavier ones.
-    random_state : int, Generator or None
-
-    Returns
-    -------
-    labels : int array of shape (n,)
-        From 0, in order of first appearance.
-    """
+    """Do the work of `sketchsc.hsclr` from the edges alone. Returns labels (n,)."""
     return _cluster(graph, n_clusters, variant, disassortative, random_state, refined=True)
 
 
@@ -100,30 +85,19 @@ def _cluster(
 ) -> np.ndarray:
     check_choice(variant, "variant", ("practical", "paper"))
     source, seed = _as_source(graph), as_seed(random_state)
-    n, anchored = source.n_nodes, isinstance(source, Anchored) and not disassortative
     practical = cache(lambda: Practical(source, disassortative))  # Its survey costs a pass.
     if isinstance(source, Hypergraph):
         _note_oddities(source)
     with serial_blas():
         if is_auto(n_clusters):
-            judge = cast(Anchored, source) if anchored else practical()
-            n_clusters = judge.estimate_n_clusters(seed)
-            reason = "the widest eigengap" if n_clusters > 1 else "no split stands above the noise"
-            note(f"chose k = {n_clusters}: {reason}")
-        k = check_n_clusters(n_clusters, n, "nodes")
+            n_clusters = practical().estimate_n_clusters(seed)
+        k = check_n_clusters(n_clusters, source.n_nodes, "nodes")
         if variant == "paper":
-            if anchored:
-                warn("the paper's variant is made for uniform tuples, and is poor on this sketch")
-            literal = literal_hsclr if refined else literal_hsc
-            labels = literal(source, k, seed, disassortative)
-        elif anchored:
-            sketch = cast(Anchored, source)
-            labels = sketch.refined_labels(k, seed) if refined else sketch.spectral_labels(k, seed)
+            labels = (literal_hsclr if refined else literal_hsc)(source, k, seed, disassortative)
         else:
             labels = practical().labels(k, seed, refined)
     labels = in_order_of_appearance(labels)
-    if (found := labels.max() + 1) < k:
-        warn(f"only {found} of the {k} clusters asked for could be told apart")
+    warn_of_missing_clusters(labels.max() + 1, k)
     return labels
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sketchsc.checks import check_choice, check_integer, require_memory
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import check_choice, check_integer, require_memory
+from sketchsc._core.feedback import InputError
+from sketchsc._core.jit import kernel
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
-from sketchsc.jit import kernel
 
 MAX_NODES = 200_000_000
 

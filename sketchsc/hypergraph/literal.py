@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import gammaln
 
-from sketchsc.checks import require_memory
+from sketchsc._core.checks import require_memory
+from sketchsc._core.kmeans import kmeans
+from sketchsc._core.spectral import top_eigenvectors
 from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces, select
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
 from sketchsc.hypergraph.similarity import similarity
-from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors
 from sketchsc.hypergraph.survey import survey
 from sketchsc.hypergraph.unanimity import observed_sums, unanimous_votes
 

@@ -11,12 +11,12 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from sketchsc._core.jit import kernel
+from sketchsc._core.threads import thread_map
 from sketchsc.hypergraph.intrinsics import LOOKAHEAD, aligned_zeros, prefetch
 from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.hypergraph.survey import Survey
-from sketchsc.jit import kernel
-from sketchsc.threads import thread_map
 
 _PURITIES = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99)
 _SAMPLE_EDGES = 2**14

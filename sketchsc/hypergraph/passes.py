@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from sketchsc._core.jit import kernel
 from sketchsc.hypergraph.intrinsics import LOOKAHEAD, prefetch
 from sketchsc.hypergraph.protocols import EdgeBlock
-from sketchsc.jit import kernel
 
 # Each call starts a new pass.
 Blocks = Callable[[], Iterable[EdgeBlock]]

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
-from sketchsc.checks import Seed, as_seed, check_integer, check_n_clusters
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import Seed, as_seed, check_integer, check_n_clusters
+from sketchsc._core.feedback import InputError
+from sketchsc._core.labels import in_order_of_appearance
+from sketchsc._core.spectral import top_eigenvectors
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.literal import split_edges, trimmed_labels
 from sketchsc.hypergraph.passes import Blocks
 from sketchsc.hypergraph.similarity import similarity
-from sketchsc.hypergraph.spectral import in_order_of_appearance, top_eigenvectors
 from sketchsc.hypergraph.survey import survey
 from sketchsc.hypergraph.unanimity import observed_sums
 

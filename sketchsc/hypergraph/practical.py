@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import note, warn
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import note, warn
+from sketchsc._core.kmeans import kmeans
+from sketchsc._core.spectral import top_eigenvectors, unit_rows
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.mixture import MixtureScores
 from sketchsc.hypergraph.observed import ObservedScores
@@ -14,7 +16,6 @@ from sketchsc.hypergraph.passes import Blocks, grouped_by_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
 from sketchsc.hypergraph.refinement import Scores, one_hot, posterior, refine
 from sketchsc.hypergraph.similarity import similarity
-from sketchsc.hypergraph.spectral import kmeans, top_eigenvectors, unit_rows
 from sketchsc.hypergraph.survey import survey
 from sketchsc.hypergraph.unanimity import UnanimityScores
 
@@ -97,6 +98,12 @@ class Practical:
 
     def estimate_n_clusters(self, seed: int) -> int:
         """Choose k at the widest gap among the eigenvalues that stand above the noise."""
+        k = self._widest_gap(seed)
+        reason = "the widest eigengap" if k > 1 else "no split stands above the noise"
+        note(f"chose k = {k}: {reason}")
+        return k
+
+    def _widest_gap(self, seed: int) -> int:
         inside = self._inside(_EIGENVALUE_COUNTS[0])
         if not inside.any():
             return 1

@@ -1,7 +1,7 @@
 """What the two stages need from a hypergraph, whether it is held in memory or in a sketch."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,17 +28,3 @@ class EdgeSource(Protocol):
 
     def edge_blocks(self, zeros: bool = True) -> Iterator[EdgeBlock]:
         """Yield all edges. With ``zeros=False``, those of weight 0 may be left out."""
-
-
-@runtime_checkable
-class Anchored(Protocol):
-    """A hypergraph whose edges are a core plus one node, which makes both stages cheaper."""
-
-    def estimate_n_clusters(self, seed: int) -> int:
-        """Return the k that the edges suggest."""
-
-    def spectral_labels(self, k: int, seed: int) -> np.ndarray:
-        """Run the practical spectral stage. Returns labels (n,), -1 for a node not judged."""
-
-    def refined_labels(self, k: int, seed: int) -> np.ndarray:
-        """Run the spectral stage and then the refinement. Returns labels (n,)."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import softmax
 
-from sketchsc.feedback import progress
+from sketchsc._core.feedback import progress
 
 # From memberships (n, k) to log-likelihoods (n, k).
 Scores = Callable[[np.ndarray], np.ndarray]

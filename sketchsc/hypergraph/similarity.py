@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from sketchsc._core.jit import kernel
+from sketchsc._core.threads import thread_map
 from sketchsc.hypergraph.intrinsics import LANES, LOOKAHEAD, add_lanes, aligned_zeros, prefetch
 from sketchsc.hypergraph.passes import CACHED_NODES, Blocks, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.hypergraph.survey import Survey
-from sketchsc.jit import kernel
-from sketchsc.threads import thread_map
 
 
 def similarity(

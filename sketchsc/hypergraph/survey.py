@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
+from sketchsc._core.jit import kernel
 from sketchsc.hypergraph.intrinsics import LOOKAHEAD, prefetch
 from sketchsc.hypergraph.passes import pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
-from sketchsc.jit import kernel
 
 
 class Survey(NamedTuple):

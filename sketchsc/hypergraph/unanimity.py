@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sketchsc._core.jit import kernel
+from sketchsc._core.threads import thread_map
 from sketchsc.hypergraph.passes import Blocks, add_to_nodes, pieces
 from sketchsc.hypergraph.protocols import EdgeBlock
 from sketchsc.hypergraph.survey import Survey
-from sketchsc.jit import kernel
-from sketchsc.threads import thread_map
 
 
 def unanimous_votes(

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.hypergraphs import HYPERGRAPH_SUFFIXES
 from sketchsc.io.limits import check_expansion, parsing
 from sketchsc.io.signatures import DATA_SUFFIXES, file_format

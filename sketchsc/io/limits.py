@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sketchsc.checks import format_bytes
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import format_bytes
+from sketchsc._core.feedback import InputError
 
 MAX_POINTS = 2**31 - 1  # Nodes are 32-bit integers.
 MAX_FEATURES = 10**7

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from sketchsc.feedback import warn
+from sketchsc._core.feedback import warn
 
 POINTS = frozenset({"x", "points", "fea", "data", "features", "embeddings"})
 _LABELS = frozenset(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sketchsc.checks import check_choice
+from sketchsc._core.checks import check_choice
 
 
 @dataclass(frozen=True)

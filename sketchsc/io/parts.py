@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.feedback import InputError, progress
+from sketchsc._core.feedback import InputError, progress
+from sketchsc._core.rows import RowSource
 from sketchsc.io import names
 from sketchsc.io.arrays import describe, find_array, list_arrays, named_array
 from sketchsc.io.arrays.stored import FlattenedArray, StoredArray
 from sketchsc.io.limits import check_shape
 from sketchsc.io.options import ReadOptions
-from sketchsc.io.rows import RowSource
 from sketchsc.io.sources import RawRows, SomeColumns, column_pieces
 from sketchsc.io.spool import Spool
 from sketchsc.io.tables import open_table

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.checks import MAX_CLUSTERS
-from sketchsc.feedback import InputError, note, warn
+from sketchsc._core.checks import MAX_CLUSTERS
+from sketchsc._core.feedback import InputError, note, warn
+from sketchsc._core.rows import RowSource
 from sketchsc.io.arrays import holds_arrays
 from sketchsc.io.limits import check_shape
 from sketchsc.io.names import listing, plain
 from sketchsc.io.options import AUTOMATIC, ReadOptions
 from sketchsc.io.parts import Part, Spools, array_part, column_values, table_part
-from sketchsc.io.rows import RowSource
 from sketchsc.io.sources import JoinedRows, SomeColumns, column_pieces
 from sketchsc.io.spool import Spool
 from sketchsc.io.truth import read_label_file, sidecar

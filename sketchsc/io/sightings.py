@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import InputError
 from sketchsc.io.names import names_labels, plain, quoted
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.tables.roles import choose_columns

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import h5py
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.limits import check_file, parsing
 
 _SIGNATURES = {

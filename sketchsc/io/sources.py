@@ -7,10 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sketchsc.feedback import InputError
-from sketchsc.io.rows import RowSource, working_dtype
+from sketchsc._core.feedback import InputError
+from sketchsc._core.rows import RowSource, working_dtype
+from sketchsc._core.threads import spans
 from sketchsc.io.spool import Spool
-from sketchsc.threads import spans
 
 PIECE_BYTES = 8 * 2**20  # The most that a reader holds besides what it was asked for.
 _SKIP_BYTES = 16 * 2**10  # Reading through a gap of this size costs about as much as a seek.

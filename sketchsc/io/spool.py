@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sketchsc.io.atomic import try_lock
+from sketchsc._core.atomic import try_lock
 
 IN_MEMORY_BYTES = 16 * 2**20
 _PREFIX = ".sketchsc-scratch-"

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
-from sketchsc.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note
 from sketchsc.io.limits import check_expansion, check_file, parsing
 
 _GZIP = b"\x1f\x8b"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note, warn
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc.io.arrays import describe, find_array, holds_arrays, list_arrays, named_array
 from sketchsc.io.arrays.stored import StoredArray
 from sketchsc.io.folders import short_name

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.arrays import describe, holds_arrays, list_arrays
 from sketchsc.io.arrays.stored import StoredArray
 from sketchsc.io.names import names_ids, names_labels, plain

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchsc._core.threads import spans
 from sketchsc.io.spool import Spool
 from sketchsc.io.tables.cells import parse_number
-from sketchsc.threads import spans
 
 TEXT = np.dtypes.StringDType()
 _STEP = 2**18

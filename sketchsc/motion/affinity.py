@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 from scipy import sparse
 
-from sketchsc.jit import kernel
+from sketchsc._core.jit import kernel
 
 _LINKS = 10
 _EXTRA_PAIRS = 3  # Added to the pairs that two tracks share, so that luck in one makes no link.

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from sketchsc.feedback import progress
-from sketchsc.motion.models import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
+from sketchsc._core.feedback import progress
+from sketchsc._core.threads import thread_map
 from sketchsc.motion.tracks import typical_length
-from sketchsc.threads import thread_map
+from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
 
 CORE_SIZE = 8  # The fewest tracks that fix a fundamental matrix linearly.
 # A core is drawn from this many neighbours. A freer model needs a wider base, and holds on one.

@@ -8,7 +8,7 @@ loop runs along the tracks.
 
 import numpy as np
 
-from sketchsc.jit import kernel
+from sketchsc._core.jit import kernel
 
 _FEWEST_TRACKS = 4  # A frame in which fewer members are seen has no camera.
 _ROUNDS = 10

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sketchsc.checks import Seed, as_seed, check_integer, check_n_clusters, require_memory
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import Seed, as_seed, check_integer, check_n_clusters, require_memory
+from sketchsc._core.feedback import InputError
 
 __all__ = ["make_tracks"]
 

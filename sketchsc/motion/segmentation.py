@@ -8,10 +8,11 @@ together.
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.linalg
 from scipy import sparse
 
-from sketchsc.hypergraph.spectral import normalized, top_eigenvectors, unit_rows
+from sketchsc._core.kmeans import pivoted_kmeans
+from sketchsc._core.labels import compact
+from sketchsc._core.spectral import normalized, top_eigenvectors, unit_rows
 from sketchsc.metrics import error_fraction
 from sketchsc.motion.windows import cover, log_misfits, placement_costs
 
@@ -54,8 +55,8 @@ class Segmenter:
         counts = dict.fromkeys(min(k + round(n * growth), most) for n in self.spare_pieces)
         vectors = self.embedding(max(counts), seed)
         for count in counts:
-            labels = _nearest_pivots(unit_rows(vectors[:, :count]))
-            yield self.refine(_compact(labels), k, rounds=2)[0]
+            labels = pivoted_kmeans(unit_rows(vectors[:, :count]))
+            yield self.refine(compact(labels), k, rounds=2)[0]
 
     def segment(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """Return labels (n,) of at most k motions, and each track's cost in each, (n, motions).
@@ -113,7 +114,7 @@ class Segmenter:
                 loss = np.log(rise + _LEAST_LOSS)
                 best = min(best, (ranks[a, b] + loss, doubts[a, b] + loss, a, b))
             _, evidence, a, b = best
-            labels = _compact(np.where(labels == b, a, labels))
+            labels = compact(np.where(labels == b, a, labels))
             yield labels, evidence
 
     def refine(self, labels: np.ndarray, k: int, rounds: int) -> tuple[np.ndarray, np.ndarray]:
@@ -132,7 +133,7 @@ class Segmenter:
                 moved = costs.argmin(axis=1)
             if len(left := np.flatnonzero(np.bincount(moved))) < k or np.array_equal(moved, labels):
                 break
-            labels, costs = _compact(moved), costs[:, left]
+            labels, costs = compact(moved), costs[:, left]
         return labels, costs
 
     def fit(self, members: np.ndarray) -> np.ndarray:
@@ -149,20 +150,6 @@ class Segmenter:
         return shares + shares.T + _CHANCE_CUT
 
 
-def _nearest_pivots(rows: np.ndarray) -> np.ndarray:
-    """Run k-means on unit rows (n, k), from the k most nearly orthogonal of them.
-
-    That start, which pivoted QR finds, misses no small piece and needs no restarts.
-    """
-    k = rows.shape[1]
-    centers = rows[scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][:k]]
-    for _ in range(6):
-        labels = np.argmax(rows @ centers.T - (centers**2).sum(axis=1) / 2, axis=1)
-        members = np.eye(k)[labels].T
-        centers = members @ rows / np.maximum(members.sum(axis=1, keepdims=True), 1)
-    return labels
-
-
 def _estrangement(misfits: np.ndarray, own: np.ndarray, members: np.ndarray) -> np.ndarray:
     """Say how badly each two pieces predict each other, from log misfits (pieces, n).
 
@@ -176,8 +163,3 @@ def _estrangement(misfits: np.ndarray, own: np.ndarray, members: np.ndarray) -> 
     levels, sizes = levels - levels.diagonal()[:, None], members.sum(axis=1)
     both = np.array([np.fmin(rises, rises.T), np.where(sizes[:, None] >= sizes, levels, levels.T)])
     return np.where(np.isnan(both), _UNKNOWN, both).mean(axis=0)
-
-
-def _compact(labels: np.ndarray) -> np.ndarray:
-    """Close the gaps that empty pieces leave in the numbering."""
-    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]

@@ -8,10 +8,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.checks import Seed, as_seed, check_n_clusters, is_auto, require_memory
-from sketchsc.feedback import InputError, note, progress
+from sketchsc._core.checks import Seed, as_seed, check_n_clusters, is_auto, require_memory
+from sketchsc._core.feedback import InputError, note, progress
+from sketchsc._core.kmeans import kmeans
+from sketchsc._core.labels import Clustering, in_order_of_appearance
+from sketchsc._core.rows import RowSource
+from sketchsc._core.spectral import unit_rows
+from sketchsc._core.threads import serial_blas, spans, thread_map
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
-from sketchsc.hypergraph.spectral import in_order_of_appearance, kmeans, unit_rows
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.cores import CORE_SIZE, choose_pairs, draw_cores, seen_in
 from sketchsc.motion.segmentation import Segmenter
@@ -25,7 +29,6 @@ from sketchsc.motion.tracks import (
 )
 from sketchsc.motion.windows import cover, log_misfits, placement_costs
 from sketchsc.sketch.base import Sketch
-from sketchsc.threads import serial_blas, spans, thread_map
 
 _BLOCK_TRACKS = 8192
 
@@ -46,12 +49,7 @@ def sketch_tracks(
     tracks, seed = check_tracks(tracks), as_seed(random_state)
     n, n_frames, _ = tracks.shape
     k = None if is_auto(n_clusters) else check_n_clusters(n_clusters, n, "tracks")
-    visible = visibility(tracks)
-    if visible.sum(axis=1).max() < 2:
-        raise InputError("no track is seen in two frames, so nothing moves; check for NaN")
-    frames = key_frames(visible)
-    visible = visible[:, frames]
-    positions = standardized(tracks[:, frames], visible)
+    frames, visible, positions = _key_positions(tracks)
     sample = draw_sample(positions, visible, seed)
     pairs = choose_pairs(visible[sample])
     sample = sample[seen_in(visible[sample], pairs).any(axis=1)]
@@ -62,10 +60,25 @@ def sketch_tracks(
         "n_frames": n_frames,
         "n_clusters": k,
         "seed": seed,
-        "fingerprint": f"{zlib.crc32(positions.data):08x}",
+        "fingerprint": _fingerprint(positions),
     }
     arrays = {"frames": frames, "positions": positions, "sample": sample, "pairs": pairs}
     return MotionSketch(header, arrays | {"cores": cores, "kept": kept})
+
+
+def _key_positions(tracks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the key frames, and what is visible (n, frames) and where (n, frames, 2) in them."""
+    visible = visibility(tracks)
+    if visible.sum(axis=1).max() < 2:
+        raise InputError("no track is seen in two frames, so nothing moves; check for NaN")
+    frames = key_frames(visible)
+    visible = visible[:, frames]
+    positions = standardized(tracks[:, frames], visible)
+    return frames, visible, positions
+
+
+def _fingerprint(positions: np.ndarray) -> str:
+    return f"{zlib.crc32(positions.data):08x}"
 
 
 class MotionSketch(Sketch):
@@ -111,19 +124,23 @@ class MotionSketch(Sketch):
             offsets = np.arange(len(edges) + 1) * edges.shape[1]
             yield EdgeBlock(offsets, edges.ravel(), np.ones(len(edges)))
 
+    def check_source(self, data: RowSource | np.ndarray) -> None:
+        if isinstance(data, RowSource):
+            raise InputError("the sketch was made from another kind of data; give its own")
+        if _fingerprint(_key_positions(check_tracks(data))[2]) != self.header["fingerprint"]:
+            raise InputError("the sketch was made from other tracks than these; give its own data")
+
     def estimate_n_clusters(self, seed: int) -> int:
         with serial_blas():
-            return self._segmenter.count_motions(seed) if self._size else 1
+            k = self._segmenter.count_motions(seed) if self._size else 1
+        note(f"chose k = {k}: no two of these motions fit one rigid body")
+        return k
 
-    def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
         if not self._splits(k):
-            return self._extended(np.zeros(self._size, int))
+            return Clustering(*self._extended(np.zeros(self._size, int)))
         with serial_blas():
-            return self._extended(*self._segmenter.segment(min(k, self._size), seed))
-
-    def refined_labels(self, k: int, seed: int) -> np.ndarray:
-        """Run the spectral stage, join its pieces and refine them. Returns labels (n,)."""
-        return self.cluster(k, seed)[0]
+            return Clustering(*self._extended(*self._segmenter.segment(min(k, self._size), seed)))
 
     def spectral_labels(self, k: int, seed: int) -> np.ndarray:
         """Run the spectral stage alone, for exactly k clusters. Returns labels (n,)."""

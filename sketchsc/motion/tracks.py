@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.feedback import InputError
-from sketchsc.sampling import distinct
-from sketchsc.threads import spans
+from sketchsc._core.feedback import InputError
+from sketchsc._core.sampling import distinct
+from sketchsc._core.threads import spans
 
 # Far finer than any tracker, and coarse enough to round away the traces of the original units.
 _GRID = 2.0**-16

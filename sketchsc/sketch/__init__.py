@@ -1,1 +1,1 @@
-"""Points to a sketch: the samplers, their kernels, the HDF5 store and the block runner."""
+"""The container of a sketch: its file, its journal, and the running of its blocks."""

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from sketchsc.checks import format_bytes
-from sketchsc.feedback import InputError
+from sketchsc._core.atomic import atomic_output
+from sketchsc._core.checks import format_bytes
+from sketchsc._core.feedback import InputError
+from sketchsc._core.labels import Clustering
+from sketchsc._core.rows import RowSource
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
-from sketchsc.io.atomic import atomic_output
 from sketchsc.sketch.store import Array, Header, write_sketch
 
 
@@ -29,6 +31,8 @@ class Sketch(ABC):
     """
 
     absent: Absent = "unobserved"
+    finds_outliers = False
+    has_uniform_tuples = False  # As the paper's literal algorithms assume.
 
     def __init__(self, header: Header, arrays: Mapping[str, Array]) -> None:
         self.header = header
@@ -52,15 +56,31 @@ class Sketch(ABC):
     def edge_blocks(self, zeros: bool = True) -> Iterator[EdgeBlock]:
         """Yield the edges in blocks. With ``zeros=False``, those of weight 0 may be left out."""
 
-    # The three methods below serve `pipeline.cluster_sketch` and the plots.
+    # The methods from here to `check` serve `cluster_sketch`, the commands and the plots.
 
     @abstractmethod
     def estimate_n_clusters(self, seed: int) -> int:
-        """Return the k that the sketch suggests."""
+        """Return the k that the sketch suggests, and say why."""
 
     @abstractmethod
-    def cluster(self, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the labels (n,) of `hsclr`, and a confidence (n,) in [0, 1] for each."""
+    def spectral_labels(self, k: int, seed: int) -> np.ndarray:
+        """Run the spectral stage alone. Returns labels (n,)."""
+
+    def refined_labels(self, k: int, seed: int) -> np.ndarray:
+        """Run both stages. Returns labels (n,)."""
+        return self.cluster(k, seed, outliers=False).labels
+
+    @abstractmethod
+    def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
+        """Run both stages, and give each label a confidence."""
+
+    def review(self, found: Clustering, k: int, rows: RowSource | None, seed: int) -> Clustering:
+        """Add what the sketched `rows` tell, if they are given, and voice any doubts."""
+        return found
+
+    @abstractmethod
+    def check_source(self, data: RowSource | np.ndarray) -> None:
+        """Refuse points, or tracks (n, frames, 2), other than those that were sketched."""
 
     @abstractmethod
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,8 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from sketchsc.feedback import InputError
-from sketchsc.io.atomic import try_lock
+from sketchsc._core.atomic import try_lock
+from sketchsc._core.feedback import InputError
 from sketchsc.sketch.store import JOURNAL_MAGIC, Header, begins_journal
 
 _RECORD = struct.Struct("<II")  # The payload's length, and a checksum of it and its number.

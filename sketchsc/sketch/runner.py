@@ -1,15 +1,14 @@
 """Running a sampler's blocks, into memory or into a journal on disk."""
 
 import math
-import shutil
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.checks import format_bytes, require_memory
-from sketchsc.feedback import InputError, note
+from sketchsc._core.atomic import require_disk
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import note
 from sketchsc.sketch.journal import Journal
 from sketchsc.sketch.store import Array, Header
 from sketchsc.sketch.workers import Workers
@@ -64,15 +63,6 @@ def run_in_journal(plan: Plan, workers: Workers, journal: Journal) -> dict[str, 
         journal.append(b"".join(np.asarray(part, f.dtype).tobytes() for f, part in pairs))
     arrays = {f.name: _JournalArray(journal, plan, index) for index, f in enumerate(plan.fields)}
     return {**plan.constants, **arrays}
-
-
-def require_disk(folder: Path, n_bytes: int, what: str) -> None:
-    """Refuse `what`, before it is begun, if the disk cannot hold it."""
-    if n_bytes > (free := shutil.disk_usage(folder).free):
-        raise InputError(
-            f"{what} needs {format_bytes(n_bytes)} in {folder}, which has {format_bytes(free)} "
-            "free; make room, or choose another folder"
-        )
 
 
 class _JournalArray:

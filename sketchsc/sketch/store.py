@@ -11,10 +11,10 @@ from typing import Any, Protocol
 import h5py
 import numpy as np
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import InputError
-from sketchsc.io.fails_late import FailsLate
-from sketchsc.threads import spans
+from sketchsc._core.checks import require_memory
+from sketchsc._core.fails_late import FailsLate
+from sketchsc._core.feedback import InputError
+from sketchsc._core.threads import spans
 
 FORMAT = "sketchsc-sketch"
 FORMAT_VERSION = 1

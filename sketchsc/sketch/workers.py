@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from sketchsc.feedback import InputError, note, progress
-from sketchsc.threads import limit_threads, serial_blas, thread_map
+from sketchsc._core.feedback import InputError, note, progress
+from sketchsc._core.threads import limit_threads, serial_blas, thread_map
 
 R = TypeVar("R")
 

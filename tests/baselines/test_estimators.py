@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from sklearn.utils.estimator_checks import check_estimator
 
-from sketchsc import InputError, ResultWarning, baselines, checks, error_fraction
+from sketchsc import InputError, ResultWarning, baselines, error_fraction
+from sketchsc._core import checks
+from sketchsc._core.threads import limit_threads
 from sketchsc.baselines import LRR, NSN, SCC, SSC, TSC
 from sketchsc.datasets import make_subspaces
-from sketchsc.threads import limit_threads
 
 each_baseline = pytest.mark.parametrize(
     "baseline", [getattr(baselines, name) for name in baselines.__all__]

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso, orthogonal_mp
 
+from sketchsc._core.spectral import unit_rows
+from sketchsc._core.threads import limit_threads
 from sketchsc.baselines import lrr, ssc
 from sketchsc.baselines.curvature import polar_curvatures
 from sketchsc.baselines.multiway import flat_residual, left_singular_vectors, sample_subsets
@@ -17,8 +19,6 @@ from sketchsc.baselines.sgc import rotate_toward
 from sketchsc.baselines.tetris import pairwise_embedding
 from sketchsc.baselines.tsc import angle_affinity
 from sketchsc.datasets import make_subspaces
-from sketchsc.hypergraph.spectral import unit_rows
-from sketchsc.threads import limit_threads
 
 
 @pytest.fixture

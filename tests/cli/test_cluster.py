@@ -13,7 +13,6 @@ from PIL import Image
 from sketchsc import SketchSC, error_fraction
 from sketchsc.cli import main
 from sketchsc.datasets import make_subspaces
-from sketchsc.experiments import single
 from sketchsc.io import spool
 
 X, Y = make_subspaces(300, 3, 2, 12, noise=0.01, random_state=0)
@@ -83,7 +82,7 @@ def test_several_files_through_a_sketch_on_disk(run, monkeypatch, tmp_path):
     run("cluster points.npz -k 3 -o whole.csv")
     np.save("a.npy", X[:100])
     np.save("b.npy", X[100:])
-    monkeypatch.setattr(single, "_IN_MEMORY_POINTS", 10)
+    monkeypatch.setattr("sketchsc.cli.cluster._IN_MEMORY_POINTS", 10)
     run("cluster a.npy b.npy -k 3 -o parts.csv")
     assert Path("parts.csv").read_text() == Path("whole.csv").read_text()
     assert not list(tmp_path.glob(".*"))
@@ -251,7 +250,7 @@ def test_points_and_sketches_are_plotted(run_with_sketch, words):
         ("cluster points.npz --plot a.png --image points.npz", "anything but tracks"),
         ("cluster points.npz --frobnicate", "sketchsc cluster --help"),
         ("cluster sketch.h5 --dim 3", "made with --dim 2"),
-        ("cluster sketch.h5 --method ssc", "give it the points"),
+        ("cluster sketch.h5 --method ssc", "cannot use a sketch"),
         ("cluster sketch.h5 --whiten", "--whiten does not apply"),
         ("cluster points.npz sketch.h5", "cannot be joined"),
         ("sketch points.npz -o points.npz --overwrite", "also an input"),

@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
+from sketchsc._core.text_table import TextTable
 from sketchsc.experiments import demo
 from sketchsc.experiments.compare import Comparison, Score
-from sketchsc.experiments.grid import Grid
-from sketchsc.experiments.methods import METHODS
-from sketchsc.experiments.reports import summarize
+from sketchsc.experiments.summary import summarize
+from sketchsc.methods import METHODS, Runner
 from sketchsc.motion import make_tracks
 
 
@@ -79,7 +79,11 @@ def test_a_method_that_fails_loses_no_other_result(run, monkeypatch):
     def diverge(*_):
         raise np.linalg.LinAlgError("did not converge")
 
-    monkeypatch.setitem(METHODS, "ssc", replace(METHODS["ssc"], runner=diverge))
+    monkeypatch.setitem(
+        METHODS,
+        "ssc",
+        replace(METHODS["ssc"], runners={"points": Runner(diverge), "tracks": Runner(diverge)}),
+    )
     run("generate -n 60 -o a.h5")
     report = run.json("compare a.h5 --methods ssc,tsc")
     assert [result["method"] for result in report["results"]] == ["tsc"]
@@ -110,7 +114,7 @@ def test_names_stay_text_in_every_report(run):
     run("generate -n 60 -o =1+1.h5")
     run("compare =1+1.h5 --methods tsc -o out")
     assert pd.read_csv("out/results.csv")["sequence"].tolist() == ["'=1+1"]
-    grid = Grid("t", ["name"], [["a_b|<i>\x1b[2J\\input{x}"]])
+    grid = TextTable("t", ["name"], [["a_b|<i>\x1b[2J\\input{x}"]])
     assert "\x1b" not in grid.plain()
     assert r"a\_b\|\<i\>" in grid.markdown()
     assert r"\textbackslash{}input\{x\}" in grid.latex()

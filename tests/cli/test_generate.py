@@ -72,7 +72,7 @@ def test_a_file_is_replaced_only_on_request(run, tmp_path):
         ("-o a.h5 --noise nan", "finite"),
         ("-o a.h5 --seed -1", "seed"),
         ("-o a.h5 -n 1e15", "would need"),
-        ("-o a.h5 -n 1e7 --features 1000000", "the disk has"),
+        ("-o a.h5 -n 1e7 --features 1000000", "free; make room"),
         ("blocks -o a.txt", "would not be recognised"),
         ("blocks -o a.hgr -p 2", "between 0 and 1"),
         ("spirals -o a.h5", "spirals"),

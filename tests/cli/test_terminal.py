@@ -9,8 +9,8 @@ import time
 import pytest
 
 from sketchsc import __version__
+from sketchsc._core.feedback import progress
 from sketchsc.cli import app, terminal
-from sketchsc.feedback import progress
 
 COMMANDS = [command.callback.__name__ for command in app.registered_commands]
 PROGRAM = [sys.executable, "-m", "sketchsc"]

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sketchsc import InputError, checks
+from sketchsc import InputError
+from sketchsc._core import checks
 from sketchsc.experiments import reproduce as runner
 from sketchsc.experiments.figures import error, runtime, setting, size, weights
 from sketchsc.experiments.reproduce import FIGURE_NAMES, collect, reproduce

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from sketchsc import Hypergraph, error_fraction, hsc, hsclr
+from sketchsc._core.kmeans import kmeans
 from sketchsc.hypergraph import make_block_model, make_censored_model
 from sketchsc.hypergraph.literal import split_edges
 from sketchsc.hypergraph.planted import flip_by_likelihood
-from sketchsc.hypergraph.spectral import kmeans
 
 
 def algorithm_1(weights, n, k, seed, c_thr=6, by_magnitude=False):

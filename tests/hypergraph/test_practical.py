@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 from sketchsc import Hypergraph, InputError, ResultWarning, build_sketch, error_fraction, hsc, hsclr
+from sketchsc._core.threads import limit_threads
 from sketchsc.datasets import make_subspaces
 from sketchsc.hypergraph import make_block_model, mixture, node_confidence
 from sketchsc.hypergraph.observed import ObservedScores
@@ -15,9 +16,8 @@ from sketchsc.hypergraph.passes import grouped_by_nodes, pieces
 from sketchsc.hypergraph.practical import Practical
 from sketchsc.hypergraph.similarity import similarity
 from sketchsc.hypergraph.survey import survey
-from sketchsc.io.hypergraphs import read_hypergraph
+from sketchsc.io import read_hypergraph
 from sketchsc.metrics import adjusted_rand, mistakes
-from sketchsc.threads import limit_threads
 
 
 def random_graph(seed, n=12, n_edges=30, absent="zero"):

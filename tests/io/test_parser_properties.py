@@ -16,11 +16,11 @@ from scipy.io import savemat
 from sketchsc import InputError, ResultWarning
 from sketchsc.inputs import describe_input
 from sketchsc.io.options import ReadOptions
-from sketchsc.io.output import label_table, spreadsheet_safe
 from sketchsc.io.points import open_points
 from sketchsc.io.sources import runs
 from sketchsc.io.tables.cells import parse_number
 from sketchsc.io.tracks import open_tracks
+from sketchsc.io.writers import label_table, spreadsheet_safe
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 

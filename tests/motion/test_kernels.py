@@ -6,7 +6,7 @@ import pytest
 from sketchsc.motion import make_tracks, rigid
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.cores import NEIGHBOURS, draw_cores
-from sketchsc.motion.models import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
+from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
 
 MODELS = [AFFINE, HOMOGRAPHY, FUNDAMENTAL]
 

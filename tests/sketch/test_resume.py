@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 from sketchsc import InputError, build_sketch, load_sketch
+from sketchsc._core.feedback import progress_display
+from sketchsc.api import sketch_info
 from sketchsc.datasets import make_subspaces
-from sketchsc.feedback import progress_display
-from sketchsc.pipeline import sketch_info
 from sketchsc.sketch.journal import Journal
 
 OPTIONS = {"n_clusters": 2, "subspace_dim": 1, "random_state": 0}

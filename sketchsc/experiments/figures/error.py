@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 
 from sketchsc.experiments.experiment import Experiment, Job, Row
 from sketchsc.experiments.figures import setting
-from sketchsc.experiments.methods import METHODS
+from sketchsc.methods import METHODS
 from sketchsc.metrics import error_fraction
 
 K = 3
@@ -20,7 +20,6 @@ _CONVENTIONS = {
     "coordinate": "σ is the noise's deviation in each coordinate",
     "length": "σ is the noise vector's length",
 }
-_COLUMNS = 6
 
 
 def jobs(quick: bool) -> list[Job]:
@@ -38,13 +37,14 @@ def jobs(quick: bool) -> list[Job]:
 
 def run(job: Job) -> dict[str, float]:
     points, truth = setting.draw_points(job)
-    labels = METHODS[job["method"]].run(points, job["k"], setting.SUBSPACE_DIM, job["seed"])
+    labels = setting.cluster(points, job["method"], job["k"], job["seed"])
     return {"error": error_fraction(truth, labels)}
 
 
 def draw(rows: list[Row]) -> Figure:
     table = pd.DataFrame(rows)
-    figure = Figure(figsize=(13, 10.5), layout="constrained")
+    names = table["method"].unique()
+    figure = Figure(figsize=(1 + len(names), 10.5), layout="constrained")
     figure.suptitle(
         f"Mean error in % over {setting.trials(table)}; k = {K}, {setting.CAPTION}\n"
         f"{setting.ITERATIVE_NOTE}"
@@ -53,8 +53,10 @@ def draw(rows: list[Row]) -> Figure:
     for half, (noise, meaning) in zip(halves, _CONVENTIONS.items(), strict=True):
         half.suptitle(meaning, fontweight="bold")
         cells = table[(table["noise"] == noise) | (table["sigma"] == 0)]
-        grid = half.subplots(len(setting.COMPARED) // _COLUMNS, _COLUMNS, sharex=True, sharey=True)
-        for axes, name in zip(grid.flat, setting.COMPARED, strict=True):
+        grid = half.subplots(2, -(-len(names) // 2), sharex=True, sharey=True)
+        for spare in grid.flat[len(names) :]:
+            spare.set_axis_off()
+        for axes, name in zip(grid.flat, names, strict=False):
             means = cells[cells["method"] == name].pivot_table("error", "sigma", "n")
             image = _heat_map(axes, 100 * means, name)
         half.colorbar(image, ax=grid, ticks=[0, 1, 5, 15, 30, 60], label="error, %", pad=0.01)

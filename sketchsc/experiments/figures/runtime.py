@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numba.core import event
 
+from sketchsc._core.feedback import InputError
+from sketchsc._core.threads import thread_count
 from sketchsc.experiments.experiment import Experiment, Job, Row
 from sketchsc.experiments.figures import setting
-from sketchsc.experiments.methods import METHODS
-from sketchsc.feedback import InputError
+from sketchsc.methods import METHODS
 from sketchsc.metrics import error_fraction
-from sketchsc.threads import thread_count
 
 K = 2
 SIGMA = 0.025
@@ -58,7 +58,7 @@ def slope(seconds: pd.Series) -> float:
 def _warm_up(name: str) -> None:
     """Keep a method's imports out of its first measurement."""
     points, _ = setting.draw_points({"n": 300, "k": K, "sigma": 0, "seed": 0})
-    METHODS[name].run(points, K, setting.SUBSPACE_DIM)
+    setting.cluster(points, name, K)
 
 
 def run(job: Job) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def run(job: Job) -> dict[str, Any]:
         with event.install_recorder("numba:compiler_lock") as compilations:
             start = time.perf_counter()
             try:
-                labels = METHODS[job["method"]].run(points, K, setting.SUBSPACE_DIM, job["seed"])
+                labels = setting.cluster(points, job["method"], K, job["seed"])
             except InputError as refusal:
                 return {"refused": f"at n = {job['n']:,}, {refusal}"}
             seconds = time.perf_counter() - start

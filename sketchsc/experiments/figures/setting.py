@@ -7,7 +7,7 @@ import pandas as pd
 
 from sketchsc.datasets import make_subspaces
 from sketchsc.experiments.experiment import Job
-from sketchsc.experiments.methods import METHODS
+from sketchsc.methods import METHODS, Options, run
 
 N_FEATURES = 50
 SUBSPACE_DIM = 3
@@ -28,6 +28,11 @@ def _draw(n: int, k: int, sigma: float, noise: str, seed: int) -> tuple[np.ndarr
     return make_subspaces(
         n, k, SUBSPACE_DIM, N_FEATURES, noise=sigma, noise_convention=noise, random_state=rng
     )
+
+
+def cluster(points: np.ndarray, method: str, k: int, seed: int = 0) -> np.ndarray:
+    """Return the labels (n,) that a method gives the points, when it is told k and m."""
+    return run(points, method, Options(k, seed, {"subspace_dim": SUBSPACE_DIM})).labels
 
 
 def marked_label(name: str) -> str:

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from sketchsc.api import build_sketch, hsclr
 from sketchsc.experiments.experiment import Experiment, Job, Row
 from sketchsc.experiments.figures import setting
-from sketchsc.experiments.methods import METHODS
-from sketchsc.hypergraph import hsclr
+from sketchsc.methods import METHODS
 from sketchsc.metrics import error_fraction
-from sketchsc.pipeline import build_sketch
+from sketchsc.points.uniform.budget import expected_tuples
 
 K = 3
 BUDGETS = tuple(2.0**power for power in range(-6, 1))  # As shares of the paper's.
@@ -49,7 +49,7 @@ def run(job: Job) -> dict[str, float]:
     n, k, d, seed = job["n"], job["k"], setting.TUPLE_SIZE, job["seed"]
     options = _SKETCHES[job["sketch"]]
     if job["budget"] is not None:
-        n_tuples = job["budget"] * 5 * k ** (d - 1) * n * math.log(n) / d
+        n_tuples = job["budget"] * expected_tuples(n, k, d, None)
         options = options | {"rate": n_tuples / math.comb(n, d)}
     sketch = build_sketch(
         points, n_clusters=k, subspace_dim=setting.SUBSPACE_DIM, random_state=seed, **options

@@ -10,15 +10,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sketchsc._core.feedback import InputError
+from sketchsc.api import build_sketch
 from sketchsc.baselines.base import stack_tracks
 from sketchsc.experiments.experiment import Experiment, Job, MissingDataError, Row
-from sketchsc.experiments.methods import METHODS
-from sketchsc.feedback import InputError
 from sketchsc.io.folders import Entry, list_entries
 from sketchsc.io.tracks import open_tracks
+from sketchsc.methods import METHODS
 from sketchsc.motion import sketch_tracks
-from sketchsc.pipeline import build_sketch
-from sketchsc.sketch.fit import affine_fit
+from sketchsc.points.uniform.fit import affine_fit
+from sketchsc.points.uniform.sampler import Weigher
 
 N_SEQUENCES, N_EDGES = 155, 10_000
 TUPLE_SIZE, SUBSPACE_DIM = 8, 3
@@ -86,7 +87,7 @@ def run(entry: Entry, job: Job) -> dict[str, Any]:
         rate=N_EDGES / math.comb(len(points), TUPLE_SIZE),  # Only the header is wanted.
         random_state=seed,
     ).header
-    scaled = np.maximum(fits / header["unit"] ** 2 - header["offset"], 0) / header["scale"]
+    weigher = Weigher(SUBSPACE_DIM, header["unit"], header["offset"], header["scale"])
     edges, weights = sketch_tracks(tracks.points, k, random_state=seed).edges()
     shown = rng.integers(len(edges), size=2 * count)
 
@@ -98,7 +99,7 @@ def run(entry: Entry, job: Job) -> dict[str, Any]:
     return {
         "name": tracks.name,
         "hsclr-paper": record(tuples, np.exp(-fits), chance),
-        "hsclr-uniform": record(tuples, np.exp(-scaled), chance),
+        "hsclr-uniform": record(tuples, weigher.weights(fits / weigher.unit**2), chance),
         "hsclr": record(edges[shown], weights[shown], float(_homogeneous(truth, edges).mean())),
     }
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.arrays.hdf5 import hdf5_arrays
 from sketchsc.io.arrays.matlab import matlab_arrays
 from sketchsc.io.arrays.npy import npy_arrays, npz_arrays

@@ -10,14 +10,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import InputError, progress
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import InputError, progress
+from sketchsc._core.rows import RowSource, working_dtype
+from sketchsc._core.threads import spans
 from sketchsc.io.arrays.stored import StoredArray
 from sketchsc.io.limits import check_expansion, parsing
-from sketchsc.io.rows import RowSource, working_dtype
 from sketchsc.io.sources import RawRows, rows_per_piece, runs
 from sketchsc.io.spool import Spool
-from sketchsc.threads import spans
 
 # A band is the chunks that one row crosses. Two are cached, since threads straddle a boundary.
 _MAX_BAND_BYTES = 48 * 2**20

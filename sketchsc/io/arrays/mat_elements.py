@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from sketchsc.checks import require_memory
+from sketchsc._core.checks import require_memory
 from sketchsc.io.limits import check_expansion
 
 _HEADER_BYTES = 128

@@ -10,11 +10,11 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from sketchsc.checks import format_bytes
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import format_bytes
+from sketchsc._core.feedback import InputError
+from sketchsc._core.rows import RowSource
 from sketchsc.io.arrays.stored import StoredArray
 from sketchsc.io.limits import check_expansion, parsing
-from sketchsc.io.rows import RowSource
 from sketchsc.io.sources import PIECE_BYTES, RawRows
 from sketchsc.io.spool import Spool
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.checks import require_memory
+from sketchsc._core.checks import require_memory
+from sketchsc._core.rows import RowSource
+from sketchsc._core.threads import spans
 from sketchsc.io.names import quoted
-from sketchsc.io.rows import RowSource
 from sketchsc.io.sources import RawRows, rows_per_piece
 from sketchsc.io.spool import Spool
-from sketchsc.threads import spans
 
 
 @dataclass(eq=False)

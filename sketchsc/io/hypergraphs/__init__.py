@@ -1,14 +1,7 @@
 """Hypergraphs as edge lists, hMETIS and HIF files."""
 
 import re
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from sketchsc.io.hypergraphs.files import HypergraphFile, read_hypergraph, write_hypergraph
-
-__all__ = ["HypergraphFile", "is_hypergraph", "read_hypergraph", "write_hypergraph"]
 
 _FORMAT_OF_SUFFIX = {".hgr": "hmetis", ".hmetis": "hmetis", ".hif": "hif", ".json": "hif"}
 HYPERGRAPH_SUFFIXES = {*_FORMAT_OF_SUFFIX, ".edges", ".edgelist", ".hyperedges"}
@@ -32,10 +25,3 @@ def is_hypergraph(path: Path | str) -> bool:
 def format_of(path: Path) -> str:
     """Return the format that a file's name implies: "hmetis", "hif" or "edgelist"."""
     return _FORMAT_OF_SUFFIX.get(Path(path.name.lower().removesuffix(".gz")).suffix, "edgelist")
-
-
-def __getattr__(name: str) -> Any:
-    # The readers load Numba, which a command that only asks `is_hypergraph` should not wait for.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.files"), name)

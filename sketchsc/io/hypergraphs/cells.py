@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sketchsc.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note
 from sketchsc.io.hypergraphs.lines import MAX_HEADING_LINES, is_number, text_chunks
 from sketchsc.io.limits import parsing
 

@@ -6,7 +6,7 @@ from typing import TextIO
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
 from sketchsc.io.hypergraphs import cells
 from sketchsc.io.hypergraphs.lines import (

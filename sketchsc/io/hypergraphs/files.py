@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sketchsc.feedback import InputError, note
+from sketchsc._core.atomic import atomic_output
+from sketchsc._core.feedback import InputError, note
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.protocols import Absent, EdgeSource
-from sketchsc.io.atomic import atomic_output
 from sketchsc.io.hypergraphs import edgelist, format_of, hif, hmetis
 from sketchsc.io.hypergraphs.node_labels import find_labels, labels_beside, read_node_labels
 

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note, warn
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock, EdgeSource
 from sketchsc.io.hypergraphs.lines import text_chunks
 from sketchsc.io.hypergraphs.listing import Listing, edges_from_one

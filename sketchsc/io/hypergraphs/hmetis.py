@@ -5,7 +5,7 @@ from typing import TextIO
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note
 from sketchsc.hypergraph.protocols import EdgeBlock, EdgeSource
 from sketchsc.io.hypergraphs.lines import read_number_lines, read_start
 from sketchsc.io.hypergraphs.listing import Listing, check_claim, edges_from_one, listed_weights

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.checks import require_memory
-from sketchsc.feedback import InputError
+from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import InputError
+from sketchsc._core.jit import kernel
 from sketchsc.hypergraph.protocols import Absent
 from sketchsc.io.text import open_text
-from sketchsc.jit import kernel
 
 _CHUNK_CHARACTERS = 2**22
 MAX_HEADING_LINES = 5

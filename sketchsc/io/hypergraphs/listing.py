@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.hypergraph.passes import pieces
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock, EdgeSource
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.hypergraphs.lines import MAX_HEADING_LINES, is_number, text_chunks
 from sketchsc.io.limits import parsing
 

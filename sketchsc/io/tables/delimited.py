@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sketchsc.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note
 from sketchsc.io.names import quoted
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.tables.cells import SPACES, Line, is_comment, lines_of, parse_number, split

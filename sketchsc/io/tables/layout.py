@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.names import names_ids, names_labels, quoted
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.tables.cells import SPACES, Line, is_comment, is_number, lines_of, split

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.limits import check_expansion, parsing
 from sketchsc.io.sources import rows_per_piece
 from sketchsc.io.tables.table import HEAD_ROWS, Chunk, Column, Table

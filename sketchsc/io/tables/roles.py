@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.feedback import InputError
+from sketchsc._core.feedback import InputError
 from sketchsc.io.names import listing, names_ids, names_labels, plain, quoted
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.tables.table import Column, Table

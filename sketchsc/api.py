@@ -1,0 +1,100 @@
+"""Sketches of every kind: making, opening and clustering them."""
+
+from os import PathLike
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sketchsc import hypergraph
+from sketchsc._core.checks import Count, Seed, as_seed
+from sketchsc.points.building import build_sketch
+from sketchsc.sketch.base import Sketch
+from sketchsc.sketch.clustering import cluster_sketch, label_sketch
+from sketchsc.sketch.loading import describe_sketch, open_sketch
+from sketchsc.sketch.store import Header
+
+if TYPE_CHECKING:
+    from sketchsc.hypergraph.graph import Edges
+    from sketchsc.hypergraph.protocols import EdgeSource
+
+__all__ = ["build_sketch", "cluster_sketch", "hsc", "hsclr", "load_sketch", "sketch_info"]
+
+# The class for each `sampler` that a header may name. It is imported when a file needs it.
+SKETCH_KINDS = {
+    "anchored": "sketchsc.points.anchored.sketch:AnchoredSketch",
+    "uniform": "sketchsc.points.uniform.sketch:UniformSketch",
+    "motion": "sketchsc.motion.sketch:MotionSketch",
+}
+
+
+def _kind(header: Header) -> type[Sketch]:
+    return resolve_name(SKETCH_KINDS[header["sampler"]])
+
+
+def load_sketch(path: str | PathLike[str]) -> Sketch:
+    """Open a sketch file, after verifying its checksums. Large arrays stay on disk.
+
+    An unfinished, damaged or foreign file, or one from a newer release, raises `InputError`.
+    """
+    return open_sketch(Path(path), _kind)
+
+
+def sketch_info(path: str | PathLike[str]) -> dict[str, Any]:
+    """Return a sketch file's header, and its `state`: complete, unfinished or damaged."""
+    return describe_sketch(Path(path), _kind)
+
+
+def hsclr(
+    graph: "EdgeSource | Edges",
+    n_clusters: Count = "auto",
+    *,
+    variant: str = "practical",
+    disassortative: bool = False,
+    random_state: Seed = None,
+) -> np.ndarray:
+    """Cluster by hypergraph spectral clustering with local refinement.
+
+    Parameters
+    ----------
+    graph : Hypergraph or sketch
+        Or edges that `Hypergraph` accepts, such as a sparse (nodes, edges) incidence matrix.
+    n_clusters : int or "auto"
+        "auto" estimates k, and logs the choice.
+    variant : {"practical", "paper"}
+        "paper" is Algorithm 2 to the letter. "practical" normalises by degree, uses every edge
+        in both stages, and repeats the refinement; a sketch runs the form that suits its edges.
+    disassortative : bool
+        Edges across clusters are the heavier ones.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    labels : int array of shape (n,)
+        From 0, in order of first appearance.
+    """
+    if isinstance(graph, Sketch) and not disassortative:
+        return label_sketch(graph, n_clusters, variant, as_seed(random_state), refined=True)
+    return hypergraph.hsclr(
+        graph, n_clusters, variant=variant, disassortative=disassortative, random_state=random_state
+    )
+
+
+def hsc(
+    graph: "EdgeSource | Edges",
+    n_clusters: Count = "auto",
+    *,
+    variant: str = "practical",
+    disassortative: bool = False,
+    random_state: Seed = None,
+) -> np.ndarray:
+    """Cluster by hypergraph spectral clustering: `hsclr` without its refinement.
+
+    The arguments are those of `hsclr`; ``variant="paper"`` is Algorithm 1. Returns labels (n,).
+    """
+    if isinstance(graph, Sketch) and not disassortative:
+        return label_sketch(graph, n_clusters, variant, as_seed(random_state), refined=False)
+    return hypergraph.hsc(
+        graph, n_clusters, variant=variant, disassortative=disassortative, random_state=random_state
+    )

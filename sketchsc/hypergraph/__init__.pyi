@@ -1,0 +1,11 @@
+from .clustering import hsc as hsc
+from .clustering import hsclr as hsclr
+from .clustering import node_confidence as node_confidence
+from .generators import censored_limit as censored_limit
+from .generators import exact_recovery_bound as exact_recovery_bound
+from .generators import make_block_model as make_block_model
+from .generators import make_censored_model as make_censored_model
+from .generators import make_planted_clique as make_planted_clique
+from .graph import Hypergraph as Hypergraph
+from .planted import censored_hsclr as censored_hsclr
+from .planted import find_clique as find_clique

@@ -1,0 +1,55 @@
+"""Motion segmentation as a scikit-learn estimator."""
+
+from typing import Literal, Self
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from sketchsc._core.checks import Seed
+from sketchsc._core.threads import limit_threads
+from sketchsc.motion.sketch import sketch_tracks
+from sketchsc.sketch.clustering import cluster_sketch
+
+
+class MotionSegmentation(ClusterMixin, BaseEstimator):
+    """Group feature tracks by rigid motion. Tracks may have gaps, and the camera perspective.
+
+    Parameters
+    ----------
+    n_clusters : int or "auto"
+        The number of motions, the background's included.
+    n_jobs : int, optional
+        The number of threads; by default all cores. It does not change the result.
+    random_state : int, Generator or None
+
+    Attributes
+    ----------
+    labels_ : int array of shape (n,)
+        From 0, in order of first appearance. A track too short to judge has -1.
+    confidence_ : array of shape (n,)
+        From 0, for a track that fits two motions equally or has no label, to 1.
+    n_clusters_ : int
+        The number of motions found.
+    sketch_ : MotionSketch
+        It can be saved, and clustered again with another k.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | Literal["auto"] = "auto",
+        *,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Segment tracks of shape (n, frames, 2), in any units, with NaN where one is hidden."""
+        with limit_threads(self.n_jobs):
+            self.sketch_ = sketch_tracks(X, self.n_clusters, random_state=self.random_state)
+            clustering = cluster_sketch(self.sketch_)
+        self.labels_, self.confidence_ = clustering.labels, clustering.confidence
+        self.n_clusters_ = len(clustering.sizes)
+        return self

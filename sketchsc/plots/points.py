@@ -1,0 +1,108 @@
+"""Pictures of clustered points, and of their sketches."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sketchsc.plots.marks import draw_clusters, finish
+
+if TYPE_CHECKING:
+    pass
+
+PRINCIPAL_VIEW = "first two principal axes"
+FLAT_VIEW = "a projection chosen to turn the clusters apart"
+
+
+def plot_points(
+    rows: np.ndarray, points: np.ndarray, labels: np.ndarray, wrong: np.ndarray | None, title: str
+) -> Figure:
+    """Draw the `points` (rows, features) of some `rows`: in two views, unless they are planar."""
+    views = {"": points}
+    if points.shape[1] != 2:
+        views = {PRINCIPAL_VIEW: principal_view(points)}
+        if labels.max() > 0:
+            views[FLAT_VIEW] = flat_view(points, labels[rows])
+    figure = Figure(figsize=(4.6 * len(views) + 2, 5), layout="constrained")
+    for position, (name, view) in enumerate(views.items(), 1):
+        axes = figure.add_subplot(1, len(views), position, xlabel=name)
+        draw_clusters(axes, view, rows, labels, wrong)
+        axes.set_aspect("equal", adjustable="datalim")
+    finish(figure, title, len(rows), len(labels))
+    return figure
+
+
+def plot_sketch(
+    rows: np.ndarray,
+    embedding: np.ndarray,
+    labels: np.ndarray,
+    confidence: np.ndarray | None,
+    wrong: np.ndarray | None,
+    title: str,
+) -> Figure:
+    """Draw the spectral `embedding` (rows, any) of some `rows`, and their confidences, if any."""
+    panels = 1 + (confidence is not None)
+    figure = Figure(figsize=(4.6 * panels + 2, 5), layout="constrained")
+    axes = figure.add_subplot(1, panels, 1, xticks=[], yticks=[])
+    view = _corner_view(embedding, labels[rows])
+    # A well separated cluster would otherwise be one mark.
+    view = view + np.random.default_rng(0).normal(0, 0.015 * np.abs(view).max(), view.shape)
+    draw_clusters(axes, view, rows, labels, wrong)
+    axes.set(xlabel="spectral embedding, slightly jittered")
+    axes.set_aspect("equal", adjustable="datalim")
+    if confidence is not None:
+        axes = figure.add_subplot(1, 2, 2, xlabel="points, sorted by cluster and confidence")
+        rank = np.argsort(np.lexsort((-confidence[rows], labels[rows])))
+        draw_clusters(axes, np.column_stack([rank, confidence[rows]]), rows, labels, wrong)
+        axes.set(ylabel="confidence", ylim=(-0.03, 1.03), xticks=[])
+    finish(figure, title, len(rows), len(labels))
+    return figure
+
+
+def principal_view(points: np.ndarray) -> np.ndarray:
+    """Project points (n, features) on their first two principal axes."""
+    view = (points - np.median(points, axis=0)) @ _principal_axes(points, 2).T
+    return np.pad(view, ((0, 0), (0, 2 - view.shape[1])))
+
+
+def flat_view(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Map points (n, features) linearly to the plane, giving each cluster its own direction.
+
+    A cluster's first principal axis goes along that direction, and its second, shrunk, across it.
+    Centres that differ go round a circle.
+    """
+    points = points - np.median(points, axis=0).astype(float)
+    spread = np.median(np.hypot.reduce(points, axis=1)) or 1  # Squares might overflow.
+    names = np.unique(labels[labels >= 0])
+    vectors, images = [], []
+    for name, angle in zip(names, np.pi * np.arange(len(names)) / len(names), strict=True):
+        own, turn = points[labels == name], np.exp(1j * angle)  # The plane is the complex plane.
+        center, axes = np.median(own, axis=0) / spread, _principal_axes(own, 3)
+        vectors += [center, *axes]
+        images += [2 * np.linalg.norm(center) * turn**2, *[turn, 0.2j * turn, 0][: len(axes)]]
+    # Flats that share directions cannot be turned apart; the cut-off keeps noise from doing it.
+    view = points @ np.linalg.lstsq(np.array(vectors), np.array(images), rcond=0.15)[0]
+    return np.column_stack([view.real, view.imag])
+
+
+def _principal_axes(points: np.ndarray, count: int) -> np.ndarray:
+    from sklearn.utils.extmath import randomized_svd
+
+    centered = points.astype(float) - np.median(points, axis=0)
+    # Axes come from directions only, so that one far outlier does not set them.
+    lengths = np.hypot.reduce(centered, axis=1, keepdims=True, initial=0)
+    return randomized_svd(centered / np.where(lengths > 0, lengths, 1), count, random_state=0)[2]
+
+
+def _corner_view(coordinates: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Map coordinates (n, c) linearly to the plane, with the clusters' means near one circle.
+
+    k clusters sit in k orthogonal directions, so any two axes would show most of them overlapping.
+    """
+    assigned = labels >= 0
+    names, index = np.unique(labels[assigned], return_inverse=True)
+    if len(names) < 3:
+        return coordinates[:, :2]
+    angles = 2 * np.pi * index / len(names)
+    corners = np.column_stack([np.sin(angles), np.cos(angles)])
+    return coordinates @ np.linalg.lstsq(coordinates[assigned], corners)[0]

@@ -1,0 +1,57 @@
+"""Keeping within the memory that the user allows. It limits the threads, never the result."""
+
+import re
+
+from sketchsc._core.checks import format_bytes, require_memory
+from sketchsc._core.feedback import InputError, note
+from sketchsc._core.rows import RowSource
+from sketchsc._core.threads import thread_count
+from sketchsc.points.anchored.cores import core_count
+from sketchsc.points.options import SketchOptions
+from sketchsc.points.subsample import block_rows, subsample_size
+
+DEFAULT_MEMORY = 10**9
+_LEAST_MEMORY = 10**8
+_LIBRARY_BYTES = 3 * 10**8  # Python, NumPy, SciPy and Numba, once loaded.
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgt])(i?))?b?", re.IGNORECASE)
+
+
+def parse_size(size: int | str) -> int:
+    """Return the bytes in a size such as ``"500MB"`` or ``"2 GiB"``."""
+    match = _SIZE.fullmatch(str(size).strip())
+    if match is None or not float(match[1]):
+        raise InputError(f"the memory limit {size!r} is not a size; write it as 500MB or 2GB")
+    power = "_kmgt".index((match[2] or "_").lower())
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
+
+
+def share_memory(
+    memory: int | str | None, rows: RowSource, options: SketchOptions
+) -> tuple[int, int]:
+    """Return the bytes left for data, and how many threads they allow."""
+    n, features = rows.shape
+    k = 6 if options.n_clusters == "auto" else options.n_clusters
+    dim = 3 if options.subspace_dim == "auto" else options.subspace_dim
+    is_searched = options.whiten is not False or options.subspace_dim == "auto"
+    subsample = subsample_size(n, features) * features * (3 * rows.dtype.itemsize + 8 * is_searched)
+    n_cores = min(core_count(k), n)
+    cores = 16 * n_cores * ((dim + 1) * (options.project or features) + n_cores)
+    a_thread = min(block_rows(features), n) * (features * (rows.dtype.itemsize + 8) + 200)
+    needed = subsample + cores + a_thread
+    what = f"sketching {k} clusters in {features:,} features"
+    require_memory(needed, what, "use fewer features or clusters")
+
+    limit = DEFAULT_MEMORY if memory is None else parse_size(memory)
+    least = _LIBRARY_BYTES + max(needed, _LEAST_MEMORY)
+    if memory is not None and least > max(limit, DEFAULT_MEMORY):
+        raise InputError(
+            f"{what} takes about {format_bytes(least)}, "
+            f"more than the limit of {format_bytes(limit)}; raise --memory"
+        )
+    if memory is not None and least > limit:
+        note(f"up to {format_bytes(least)} of memory will be used, which is the least this takes")
+    budget = max(limit, least) - _LIBRARY_BYTES
+    threads = (
+        thread_count() if memory is None and least > limit else 1 + (budget - needed) // a_thread
+    )
+    return budget, min(threads, thread_count())

@@ -1,0 +1,107 @@
+"""What is the same in clustering a sketch of any kind: the checks, the count and the warnings."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sketchsc import hypergraph
+from sketchsc._core.checks import (
+    Count,
+    Seed,
+    as_seed,
+    check_choice,
+    check_flag,
+    check_n_clusters,
+    is_auto,
+    refuse_path,
+)
+from sketchsc._core.feedback import InputError, note, warn
+from sketchsc._core.labels import Clustering, in_order_of_appearance, warn_of_missing_clusters
+from sketchsc._core.rows import RowSource, as_rows
+from sketchsc._core.threads import serial_blas
+from sketchsc.sketch.base import Sketch
+
+
+def cluster_sketch(
+    sketch: Sketch,
+    n_clusters: Count | None = None,
+    *,
+    rows: ArrayLike | RowSource | None = None,
+    variant: str = "practical",
+    outliers: bool = False,
+    random_state: Seed = None,
+) -> Clustering:
+    """Cluster a sketch as `hsclr` does, and add confidences, outliers and the clusters' flats.
+
+    Parameters
+    ----------
+    sketch : Sketch
+    n_clusters : int or "auto", optional
+        By default, the k that the sketch was made for.
+    rows : array of shape (n, features), optional
+        The sketched points. They serve only to fit the flats, and change no label.
+    variant, outliers
+        As in `SketchSC`.
+    random_state : int, Generator or None
+        By default, the sketch's own seed.
+    """
+    refuse_path(sketch)
+    if not isinstance(sketch, Sketch):
+        raise InputError("this is not a sketch; make one with `build_sketch`, or call `hsclr`")
+    check_stages(type(sketch), variant, outliers)
+    seed = sketch.header["seed"] if random_state is None else as_seed(random_state)
+    source = _checked_rows(sketch, rows)
+    with serial_blas():
+        k = count_clusters(sketch, n_clusters, seed)
+        if variant == "paper":
+            labels = label_sketch(sketch, k, variant, seed, refined=True)
+            found = Clustering(labels, hypergraph.node_confidence(sketch, labels))
+        else:
+            found = sketch.cluster(k, seed, outliers)
+            warn_of_missing_clusters(len(found.sizes), k)
+        if outliers:
+            note(f"outliers, labelled -1: {sketch.n_nodes - found.sizes.sum():,}")
+        return sketch.review(found, k, source, seed)
+
+
+def label_sketch(
+    sketch: Sketch, n_clusters: Count | None, variant: str, seed: int, refined: bool
+) -> np.ndarray:
+    """Return labels (n,) alone, from the spectral stage or from both stages."""
+    check_stages(type(sketch), variant, outliers=False)
+    with serial_blas():
+        k = count_clusters(sketch, n_clusters, seed)
+        if variant == "paper":
+            if not sketch.has_uniform_tuples:
+                warn("the paper's variant is made for uniform tuples, and is poor on this sketch")
+            literal = hypergraph.hsclr if refined else hypergraph.hsc
+            return literal(sketch, k, variant=variant, random_state=seed)
+        labels = sketch.refined_labels(k, seed) if refined else sketch.spectral_labels(k, seed)
+    labels = in_order_of_appearance(labels)
+    warn_of_missing_clusters(labels.max() + 1, k)
+    return labels
+
+
+def check_stages(kind: type[Sketch], variant: str, outliers: bool) -> None:
+    """Refuse options that do not go together."""
+    check_choice(variant, "variant", ("practical", "paper"))
+    if check_flag(outliers, "outliers") and not (kind.finds_outliers and variant == "practical"):
+        raise InputError("outliers are found only by the default method; leave that option out")
+
+
+def count_clusters(sketch: Sketch, n_clusters: Count | None, seed: int) -> int:
+    """Return k: as given, or as the sketch was made for, or else as its edges suggest."""
+    k = sketch.header["n_clusters"] if n_clusters is None else n_clusters
+    if k is None or is_auto(k):
+        k = sketch.estimate_n_clusters(seed)
+    elif n_clusters is None and sketch.header.get("requested", {}).get("n_clusters") != "auto":
+        note(f"using k = {k}, for which the sketch was made")
+    return check_n_clusters(k, sketch.n_nodes)
+
+
+def _checked_rows(sketch: Sketch, rows: ArrayLike | RowSource | None) -> RowSource | None:
+    if rows is None:
+        return None
+    source = rows if isinstance(rows, RowSource) else as_rows(rows)
+    if source.shape != (shape := (sketch.n_nodes, sketch.header.get("n_features"))):
+        raise InputError(f"the sketch is of points of shape {shape}, not {source.shape}")
+    return source
