@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from sketchsc._core.checks import Seed
+from sketchsc._core.neighbors import most_correlated
 from sketchsc._core.spectral import sparse_rows, spectral_clustering, unit_rows
 from sketchsc.baselines.affinity import new_directions, symmetric_affinity
 from sketchsc.baselines.base import (
@@ -13,7 +14,6 @@ from sketchsc.baselines.base import (
     setting,
     without_spare_features,
 )
-from sketchsc.baselines.neighbors import most_correlated
 
 TOLERANCE = 1e-4
 TRACK_ATOMS = 9

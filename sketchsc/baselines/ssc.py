@@ -6,10 +6,10 @@ from scipy import sparse
 from sketchsc._core.checks import Seed
 from sketchsc._core.feedback import InputError
 from sketchsc._core.jit import kernel
+from sketchsc._core.neighbors import nearest_lines
 from sketchsc._core.spectral import spectral_clustering
 from sketchsc.baselines.affinity import symmetric_affinity
 from sketchsc.baselines.base import Baseline, Problem, without_spare_features
-from sketchsc.baselines.neighbors import nearest_lines
 
 TOLERANCE = 2e-4
 MAX_ROUNDS = 200

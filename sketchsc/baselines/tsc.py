@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from sketchsc._core.checks import Seed, check_integer
+from sketchsc._core.neighbors import nearest_lines
 from sketchsc._core.spectral import sparse_rows, spectral_clustering, unit_rows
 from sketchsc.baselines.affinity import BYTES_PER_LINK
 from sketchsc.baselines.base import Baseline, Problem
-from sketchsc.baselines.neighbors import nearest_lines
 
 
 class TSC(Baseline):

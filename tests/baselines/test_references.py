@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso, orthogonal_mp
 
+from sketchsc._core.neighbors import most_correlated, nearest_lines
 from sketchsc._core.spectral import unit_rows
 from sketchsc._core.threads import limit_threads
 from sketchsc.baselines import lrr, ssc
 from sketchsc.baselines.curvature import polar_curvatures
 from sketchsc.baselines.multiway import flat_residual, left_singular_vectors, sample_subsets
-from sketchsc.baselines.neighbors import most_correlated, nearest_lines
 from sketchsc.baselines.nsn import subspace_affinity
 from sketchsc.baselines.omp import pursuit_affinity
 from sketchsc.baselines.scc import degree_normalized
