@@ -36,6 +36,7 @@ class Options:
     seed: int = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
     sketch_path: Path | None = None  # A file to replace with a sketch of points, if one is made.
+    scratch: Path | None = None  # A folder for results that are too long to hold in memory.
 
     @property
     def k(self) -> Count:
@@ -144,6 +145,7 @@ class _Sketched:
         if not self.refined:
             k = options.n_clusters or sketch.header["n_clusters"] or "auto"
             return Clustering(sketchsc.hsc(sketch, k, random_state=options.seed))
+        scratch: dict[str, Any] = {} if options.scratch is None else {"scratch": options.scratch}
         return sketchsc.cluster_sketch(
             sketch,
             options.n_clusters,
@@ -151,6 +153,7 @@ class _Sketched:
             variant=self.variant,
             outliers="outliers" in options.settings,
             random_state=options.seed,
+            **scratch,
         )
 
     def hypergraph(self, found: "HypergraphFile", options: Options) -> Clustering:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +14,20 @@ from sketchsc._core.threads import spans
 
 __all__ = ["error_fraction", "worst_cluster_error"]
 
-_BLOCK = 2**18  # Labels are read in blocks, so that ten million need little memory.
+_BLOCK = 2**18  # Labels are read in blocks, so that any number need little memory.
 
 
-def mistakes(truth: ArrayLike, labels: ArrayLike) -> np.ndarray:
+class Sliceable(Protocol):
+    """Labels that need not be in memory."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Any: ...
+
+
+Labels = ArrayLike | Sliceable
+
+
+def mistakes(truth: Labels, labels: Labels) -> np.ndarray:
     """Mark the labels that are wrong under the best matching of clusters.
 
     Parameters
@@ -29,13 +40,21 @@ def mistakes(truth: ArrayLike, labels: ArrayLike) -> np.ndarray:
     bool array of shape (n,)
     """
     table = _Overlaps(truth, labels)
-    right = np.zeros(table.counts.shape, bool)
-    right[linear_sum_assignment(table.counts * table.allowed, maximize=True)] = True
-    wrong = ~(right & table.allowed).ravel()
+    wrong = ~table.best_matching().ravel()
     return np.concatenate([wrong[cells] for cells in table.cells()])
 
 
-def error_fraction(truth: ArrayLike, labels: ArrayLike) -> float:
+def count_mistakes(truth: Labels, labels: Labels, *, ignore_unlabelled: bool = False) -> int:
+    """Count the wrong labels under the best matching of clusters, in bounded memory.
+
+    `truth` and `labels` (n,) are as for `mistakes`, and need offer only `len` and slices.
+    `ignore_unlabelled` leaves out the rows whose truth is -1.
+    """
+    table = _Overlaps(truth, labels, ignore_unlabelled)
+    return int(table.counts[~table.best_matching()].sum())
+
+
+def error_fraction(truth: Labels, labels: Labels) -> float:
     """Return the share of wrong labels under the best matching of clusters.
 
     Parameters
@@ -43,10 +62,11 @@ def error_fraction(truth: ArrayLike, labels: ArrayLike) -> float:
     truth, labels : array of shape (n,)
         Numbers or strings. A label of -1, for "not assigned", matches only a truth of -1.
     """
-    return float(mistakes(truth, labels).mean())
+    table = _Overlaps(truth, labels)
+    return float(table.counts[~table.best_matching()].sum() / table.counts.sum())
 
 
-def worst_cluster_error(truth: ArrayLike, labels: ArrayLike) -> float:
+def worst_cluster_error(truth: Labels, labels: Labels) -> float:
     """Return err′: the largest share of wrong labels within one true cluster.
 
     Clusters are matched so that this share is least. The arguments are those of `error_fraction`.
@@ -65,12 +85,12 @@ def worst_cluster_error(truth: ArrayLike, labels: ArrayLike) -> float:
     return float(levels[bisect_left(levels, True, key=can_match_within)])
 
 
-def adjusted_rand(truth: ArrayLike, labels: ArrayLike) -> float:
+def adjusted_rand(truth: Labels, labels: Labels, *, ignore_unlabelled: bool = False) -> float:
     """Return the adjusted Rand index: 1 for the same partition, and about 0 for chance.
 
-    The arguments are those of `error_fraction`, but -1 counts as a cluster like any other.
+    The arguments are those of `count_mistakes`, but -1 counts as a cluster like any other.
     """
-    counts = _Overlaps(truth, labels).counts.astype(float)
+    counts = _Overlaps(truth, labels, ignore_unlabelled).counts.astype(float)
     in_both, in_truth, in_labels, in_all = (
         np.sum(sizes * (sizes - 1))
         for sizes in (counts, counts.sum(axis=1), counts.sum(axis=0), counts.sum())
@@ -84,18 +104,15 @@ def adjusted_rand(truth: ArrayLike, labels: ArrayLike) -> float:
 class _Overlaps:
     """The `counts` (true clusters, clusters) of shared points, and which are `allowed` to match."""
 
-    def __init__(self, truth: ArrayLike, labels: ArrayLike) -> None:
-        truth, labels = np.asarray(truth), np.asarray(labels)
-        if truth.ndim != 1 or truth.shape != labels.shape or truth.size == 0:
+    def __init__(self, truth: Labels, labels: Labels, ignore_unlabelled: bool = False) -> None:
+        self._truth, self._labels = _sliceable(truth), _sliceable(labels)
+        shapes = [_shape(self._truth), _shape(self._labels)]
+        if len(shapes[0]) != 1 or shapes[0] != shapes[1] or shapes[0] == (0,):
             raise InputError(
                 "truth and labels must be non-empty lists of one length, "
-                f"not of shapes {truth.shape} and {labels.shape}"
+                f"not of shapes {shapes[0]} and {shapes[1]}"
             )
-        self._blocks = [(truth[a:b], labels[a:b]) for a, b in spans(len(truth), _BLOCK)]
-        self._true_names, self._names = (
-            np.unique(np.concatenate([np.unique(block) for block in blocks]))
-            for blocks in zip(*self._blocks, strict=True)
-        )
+        self._true_names, self._names = _distinct(self._truth), _distinct(self._labels)
         rows, columns = len(self._true_names), len(self._names)
         what = f"matching {rows:,} true clusters with {columns:,}"
         require_memory(32 * rows * columns, what, "check that these are labels, not ids")
@@ -103,9 +120,35 @@ class _Overlaps:
         self.counts = np.zeros((rows, columns), np.int64)
         for cells in self.cells():
             np.add.at(self.counts.ravel(), cells, 1)
+        if ignore_unlabelled:
+            self.counts[self._true_names == -1] = 0
 
     def cells(self) -> Iterator[np.ndarray]:
         """Yield, block by block, each point's place in the flattened table."""
-        for truth, labels in self._blocks:
+        for truth, labels in zip(_blocks(self._truth), _blocks(self._labels), strict=True):
             rows = self._true_names.searchsorted(truth)
             yield rows * len(self._names) + self._names.searchsorted(labels)
+
+    def best_matching(self) -> np.ndarray:
+        """Mark the pairs (true clusters, clusters) of the matching with the fewest mistakes."""
+        matched = np.zeros(self.counts.shape, bool)
+        matched[linear_sum_assignment(self.counts * self.allowed, maximize=True)] = True
+        return matched & self.allowed
+
+
+def _sliceable(labels: Any) -> Any:
+    """Leave what may be on disk as it is. A list needs one type for all its blocks."""
+    is_plain = isinstance(labels, list | tuple | str | dict) or not hasattr(labels, "__getitem__")
+    return np.asarray(labels) if is_plain or hasattr(labels, "iloc") else labels
+
+
+def _shape(labels: Any) -> tuple[int, ...]:
+    return tuple(labels.shape) if hasattr(labels, "shape") else (len(labels),)
+
+
+def _blocks(labels: Sliceable) -> Iterator[np.ndarray]:
+    return (np.asarray(labels[start:stop]) for start, stop in spans(len(labels), _BLOCK))
+
+
+def _distinct(labels: Sliceable) -> np.ndarray:
+    return np.unique(np.concatenate([np.unique(block) for block in _blocks(labels)]))

@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from sketchsc import InputError, error_fraction
-from sketchsc.metrics import adjusted_rand, mistakes, worst_cluster_error
+from sketchsc.metrics import adjusted_rand, count_mistakes, mistakes, worst_cluster_error
 
 
 def test_the_error_and_the_rand_index_against_references():
@@ -48,3 +48,35 @@ def test_many_labels_need_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * len(truth)
+
+
+class Stripes:
+    """Labels that exist only as slices."""
+
+    def __init__(self, n, width):
+        self.n, self.width = n, width
+
+    def __len__(self):
+        return self.n
+
+    def __getitem__(self, rows):
+        return np.arange(rows.start, rows.stop) // self.width
+
+
+def test_labels_on_disk_are_counted_without_an_array_of_their_length():
+    n = 2**24
+    tracemalloc.start()
+    assert count_mistakes(Stripes(n, n // 2), Stripes(n, n // 2 + 7)) == 7
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < n
+
+
+def test_rows_without_a_true_label_can_be_left_out():
+    truth, labels = np.random.default_rng(0).integers(-1, 3, size=(2, 200))
+    kept = truth[truth >= 0], labels[truth >= 0]
+    assert count_mistakes(truth, labels, ignore_unlabelled=True) == mistakes(*kept).sum()
+    assert adjusted_rand(truth, labels, ignore_unlabelled=True) == pytest.approx(
+        adjusted_rand_score(*kept)
+    )
+    assert count_mistakes([-1, -1], [0, 1], ignore_unlabelled=True) == 0
