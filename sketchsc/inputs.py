@@ -10,19 +10,17 @@ import numpy as np
 
 from sketchsc import io
 from sketchsc._core.checks import require_memory
-from sketchsc._core.feedback import InputError, note, warn
+from sketchsc._core.feedback import InputError, note
 from sketchsc._core.rows import as_rows
-from sketchsc.io import hypergraphs
-from sketchsc.io.arrays import find_array, holds_arrays, list_arrays
 from sketchsc.io.folders import list_entries
+from sketchsc.io.images import list_images
+from sketchsc.io.kinds import guess_kind
 from sketchsc.io.limits import check_file
 from sketchsc.io.options import AUTOMATIC, ReadOptions
 from sketchsc.io.points import Points, open_points
-from sketchsc.io.sightings import track_columns
-from sketchsc.io.signatures import file_format
+from sketchsc.io.signatures import is_video
 from sketchsc.io.spool import Spool
-from sketchsc.io.tables import Table, open_table
-from sketchsc.io.tracks import Tracks, open_tracks, track_arrays
+from sketchsc.io.tracks import Tracks, open_tracks
 from sketchsc.io.truth import read_label_file
 from sketchsc.io.values import encode_labels
 from sketchsc.sketch.store import is_sketch
@@ -157,6 +155,8 @@ def open_input(
                     f"{path} does not hold points, so it cannot be joined; give it alone"
                 )
         yield open_points(paths, options, scratch)
+    elif is_video(first) or (options.kind == "tracks" and first.is_dir() and list_images(first)):
+        yield _track(first, options)
     else:
         entries = list_entries(first)
         if len(entries) > 1:
@@ -164,8 +164,17 @@ def open_input(
                 f"{first} holds {len(entries)} data files; name one, or several files of points "
                 "as one data set, or use `sketchsc compare` to score each"
             )
-        with entries[0].on_disk() as path:
+        with entries[0].on_disk(scratch) as path:
             yield _open_file(path, options, scratch)
+
+
+def _track(video: Path, options: ReadOptions) -> Tracks:
+    from sketchsc import motion
+
+    if options.kind not in (None, "tracks"):
+        raise InputError(f"{video} is a video, which is read as tracks; leave out --as")
+    _check_options(video, "a video", ("kind",), options)
+    return Tracks(video.stem, motion.track_video(video), video=video)  # type: ignore[attr-defined]
 
 
 def _open_file(path: Path, options: ReadOptions, scratch: Path | None) -> Input:
@@ -183,38 +192,16 @@ def _open_file(path: Path, options: ReadOptions, scratch: Path | None) -> Input:
 
 
 def _kind(path: Path, options: ReadOptions) -> str:
-    check_file(path)
-    kind = options.kind or _guess_kind(path, options)
-    _check_options(path, kind, options)
+    if not path.is_dir():
+        check_file(path)
+    kind = options.kind or guess_kind(path, options)
+    _check_options(path, kind, KIND_NAMED[kind].options, options)
     return kind
 
 
-def _guess_kind(path: Path, options: ReadOptions) -> str:
-    if holds_arrays(path):
-        arrays = list_arrays(path)
-        chosen = find_array(arrays, options.key) if options.key else None
-        return "tracks" if track_arrays([chosen] if chosen else arrays) else "points"
-    if file_format(path) == "text" and hypergraphs.is_hypergraph(path):
-        return "hypergraph"
-    if track_columns(table := open_table(path, options)):
-        return "tracks"
-    if _may_list_edges(table):
-        warn(f"{path} is read as points; if it lists edges, pass --as hypergraph")
-    return "points"
-
-
-def _may_list_edges(table: Table) -> bool:
-    """Notice a table with no header whose rows are whole numbers, none of them twice in a row."""
-    if any(column.name for column in table.columns):
-        return False
-    cells = zip(*(column.cells for column in table.columns), strict=True)
-    rows = [[cell for cell in row if cell] for row in cells]
-    return all("".join(row).isdecimal() and len(set(row)) == len(row) for row in rows)
-
-
-def _check_options(path: Path, kind: str, options: ReadOptions) -> None:
+def _check_options(path: Path, kind: str, allowed: Sequence[str], options: ReadOptions) -> None:
     for name, value in vars(options).items():
-        if value is not None and name not in KIND_NAMED[kind].options:
+        if value is not None and name not in allowed:
             flag = "as" if name == "kind" else name
             raise InputError(f"--{flag} does not apply to {path}, read as {kind}; leave it out")
 
@@ -226,7 +213,7 @@ def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> Sk
     n = sketch.n_nodes
     note(f"read {path}: {sketch.header['sampler']} sketch of {n:,} points")
     if source is None:
-        _check_options(path, "sketch", options)
+        _check_options(path, "sketch", KIND_NAMED["sketch"].options, options)
         if options.labels is None:
             return SketchFile(sketch)
         labels = read_label_file(Path(options.labels), Spool()).matched(n, None)

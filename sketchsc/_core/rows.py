@@ -1,7 +1,9 @@
 """Rows of points that are read on demand."""
 
+import sys
 from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +21,7 @@ class RowSource(ABC):
     shape: tuple[int, int]
     dtype: np.dtype  # float32 where that loses nothing, and float64 otherwise
     paths: tuple[Path, ...] = ()
+    columns: tuple[str, ...] | None = None  # The names of the features, where they have any.
 
     @abstractmethod
     def _read(self, start: int, stop: int) -> np.ndarray:
@@ -68,16 +71,40 @@ class ArrayRows(RowSource):
         return self.array[indices]
 
 
+class SparseRows(ArrayRows):
+    """Rows of a `scipy.sparse` matrix in memory, made dense a block at a time."""
+
+    array: Any  # In compressed sparse rows.
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return self.array[start:stop].toarray()
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        return self.array[indices].toarray()
+
+
+def is_sparse(points: object) -> bool:
+    """Tell a `scipy.sparse` matrix, without loading SciPy for those who have none."""
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(points)
+
+
 def as_rows(points: ArrayLike) -> ArrayRows:
-    """Wrap an array, a DataFrame or nested lists of shape (n, features), refusing anything else."""
+    """Wrap an array, a sparse matrix, a DataFrame or nested lists of shape (n, features)."""
+    matrix: Any = points if is_sparse(points) else _as_array(points)
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"the points must be real numbers, not {matrix.dtype}")
+    if matrix.ndim != 2 or 0 in matrix.shape:
+        raise InputError(f"the points must have shape (n, features), not {matrix.shape}")
+    rows = SparseRows(matrix.tocsr()) if is_sparse(matrix) else ArrayRows(matrix)
+    names = tuple(getattr(points, "columns", ()))
+    if names and all(isinstance(name, str) for name in names):
+        rows.columns = names
+    return rows
+
+
+def _as_array(points: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(points)
-        if array.dtype == object:
-            array = array.astype(np.float64)
+        return array.astype(np.float64) if array.dtype == object else array
     except (TypeError, ValueError) as error:
-        raise InputError(f"the points must be a dense table of numbers ({error})") from error
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"the points must be real numbers, not {array.dtype}")
-    if array.ndim != 2 or 0 in array.shape:
-        raise InputError(f"the points must have shape (n, features), not {array.shape}")
-    return ArrayRows(array)
+        raise InputError(f"the points must be a table of numbers ({error})") from error

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from sketchsc._core.feedback import InputError
 from sketchsc.io.hypergraphs import HYPERGRAPH_SUFFIXES
+from sketchsc.io.images import list_images
 from sketchsc.io.limits import check_expansion, parsing
 from sketchsc.io.signatures import DATA_SUFFIXES, file_format
 from sketchsc.io.spool import ScratchFolder
@@ -37,13 +38,13 @@ class Entry(NamedTuple):
         return short_name(Path(self.member or self.path))
 
     @contextmanager
-    def on_disk(self) -> Iterator[Path]:
+    def on_disk(self, scratch: Path | None = None) -> Iterator[Path]:
         """Yield the file's path, unpacking it, and any labels beside it, if it is in an archive."""
         if self.member is None:
             yield self.path
             return
         member = PurePosixPath(self.member)
-        with ScratchFolder() as folder:
+        with ScratchFolder(scratch) as folder:
             copy = folder / member.name
             with parsing(self, "zip member"), zipfile.ZipFile(self.path) as archive:
                 for entry in archive.infolist():
@@ -78,6 +79,8 @@ def list_entries(path: str | Path) -> list[Entry]:
     if path.is_dir():
         files = [file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()]
         entries = [Entry(path / name) for name in _data_files(files)]
+        if not entries and list_images(path):
+            return [Entry(path)]
     elif file_format(path) == "zip":
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()

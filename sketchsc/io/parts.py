@@ -12,6 +12,7 @@ from sketchsc._core.rows import RowSource
 from sketchsc.io import names
 from sketchsc.io.arrays import describe, find_array, list_arrays, named_array
 from sketchsc.io.arrays.stored import FlattenedArray, StoredArray
+from sketchsc.io.images import image_rows, list_images
 from sketchsc.io.limits import check_shape
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.sources import RawRows, SomeColumns, column_pieces
@@ -84,7 +85,19 @@ def table_part(path: Path, options: ReadOptions, spools: Spools, n_labels: int |
     if roles.unused and not options.columns:
         remarks.append(f"left out {names.listing([str(column) for column in roles.unused])}")
     values = {role: column.values() for role, column in collected.items()}
+    if all(column.name for column in roles.coordinates):
+        rows.columns = tuple(column.name or "" for column in roles.coordinates)
     return Part(rows, values.get("labels"), values.get("ids"), roles.coordinates, remarks)
+
+
+def image_part(folder: Path, options: ReadOptions, spools: Spools, n_labels: int | None) -> Part:
+    """Read one point an image. Subfolders are the true labels."""
+    if not (files := list_images(folder)):
+        raise InputError(f"{folder} is a folder; name a file in it")
+    ids = np.array([file.relative_to(folder).as_posix() for file in files], TEXT)
+    classes = np.array([file.parent.relative_to(folder).as_posix() for file in files], TEXT)
+    labels = Values(len(ids), lambda: classes) if len(set(classes)) > 1 else None
+    return Part(image_rows(folder, files, spools.numbers), labels, Values(len(ids), lambda: ids))
 
 
 def array_part(path: Path, options: ReadOptions, spools: Spools, n_labels: int | None) -> Part:

@@ -15,7 +15,7 @@ from sketchsc.io.arrays import holds_arrays
 from sketchsc.io.limits import check_shape
 from sketchsc.io.names import listing, plain
 from sketchsc.io.options import AUTOMATIC, ReadOptions
-from sketchsc.io.parts import Part, Spools, array_part, column_values, table_part
+from sketchsc.io.parts import Part, Spools, array_part, column_values, image_part, table_part
 from sketchsc.io.sources import JoinedRows, SomeColumns, column_pieces
 from sketchsc.io.spool import Spool
 from sketchsc.io.truth import read_label_file, sidecar
@@ -31,6 +31,12 @@ class Points:
     rows: RowSource
     _truth: Values | None = field(default=None, repr=False)
     _ids: Values | None = field(default=None, repr=False)
+    kept: np.ndarray | None = None  # Which of the file's rows are in `rows`, if some are not.
+
+    @property
+    def columns(self) -> tuple[str, ...] | None:
+        """The names of the coordinates, where the file gives them."""
+        return self.rows.columns
 
     @cached_property
     def truth(self) -> np.ndarray | None:
@@ -67,7 +73,7 @@ def open_points(
 
     parts = []
     for file in files:
-        read = array_part if holds_arrays(file) else table_part
+        read = image_part if file.is_dir() else array_part if holds_arrays(file) else table_part
         parts.append(part := read(file, options, spools, n_labels))
         part.rows.paths = (file.absolute(),)
         _check_alike(parts[0], part)

@@ -1,5 +1,6 @@
 """A file's format, told from its first bytes."""
 
+import re
 import zipfile
 from pathlib import Path
 
@@ -16,6 +17,8 @@ _SIGNATURES = {
     b"PAR1\x15": "parquet",
 }
 _BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".mat", ".parquet", ".zip"}
+_VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv", ".ogv"}
+_VIDEO = re.compile(rb"\0...ftyp(?!hei|avif|mif1)|\x1aE\xdf\xa3|RIFF....AVI ", re.DOTALL)
 
 DATA_SUFFIXES = (_BINARY_SUFFIXES - {".zip"}) | {".csv", ".tsv", ".txt", ".dat", ".gz"}
 
@@ -40,6 +43,14 @@ def file_format(path: Path) -> str:
             "or name it .txt if it is text"
         )
     return "text"
+
+
+def is_video(path: Path) -> bool:
+    """Tell a video by its suffix, or by the signature of MP4, QuickTime, Matroska or AVI."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return path.suffix.lower() in _VIDEO_SUFFIXES or bool(_VIDEO.match(file.read(16)))
 
 
 def _zip_format(path: Path) -> str:

@@ -111,6 +111,7 @@ class JoinedRows(RowSource):
         self.shape = (int(self.starts[-1]), parts[0].shape[1])
         self.dtype = np.result_type(*{part.dtype for part in parts})
         self.paths = tuple(path for part in parts for path in part.paths)
+        self.columns = parts[0].columns
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         bounds = np.clip(self.starts, start, stop).tolist()
@@ -155,13 +156,14 @@ class JoinedRows(RowSource):
 class SomeColumns(RowSource):
     """The chosen columns of another source."""
 
-    def __init__(self, source: RowSource, columns: Sequence[int]) -> None:
-        self.source, self.columns = source, np.asarray(columns)
-        self.shape = (source.shape[0], len(columns))
+    def __init__(self, source: RowSource, positions: Sequence[int]) -> None:
+        self.source, self.positions = source, np.asarray(positions)
+        self.shape = (source.shape[0], len(positions))
         self.dtype, self.paths = source.dtype, source.paths
+        self.columns = source.columns and tuple(source.columns[j] for j in positions)
 
     def _read(self, start: int, stop: int) -> np.ndarray:
-        return self.source._read(start, stop).take(self.columns, axis=1)
+        return self.source._read(start, stop).take(self.positions, axis=1)
 
     def _take(self, indices: np.ndarray) -> np.ndarray:
-        return self.source._take(indices).take(self.columns, axis=1)
+        return self.source._take(indices).take(self.positions, axis=1)

@@ -32,6 +32,7 @@ class Tracks:
     truth: np.ndarray | None = None  # (n,) from 0, with -1 for outliers and unlabelled tracks
     ids: np.ndarray | None = None  # (n,) strings
     pixels: np.ndarray | None = None  # The same tracks in pixels, where `points` is normalised.
+    video: Path | None = None  # The video, or folder of frames, in which they were tracked.
 
 
 def open_tracks(path: str | Path, options: ReadOptions = AUTOMATIC) -> Tracks:
@@ -66,7 +67,13 @@ def track_arrays(arrays: Sequence[StoredArray]) -> list[StoredArray]:
         array
         for array in arrays
         if array.is_real and len(shape := _shape(array)) == 3 and (shape[2] == 2 or shape[0] <= 3)
-    ]
+    ] or [array for array in arrays if _holds_matches(array)]
+
+
+def _holds_matches(array: StoredArray) -> bool:
+    """Recognise matches between two images, as columns of x, y, 1, x′, y′, 1."""
+    shaped = array.is_real and len(array.shape) == 2 and array.shape[0] == 6
+    return shaped and bool(np.all(array.load()[2::3] == 1))
 
 
 def _shape(array: StoredArray) -> tuple[int, ...]:
@@ -82,7 +89,9 @@ def _from_arrays(
         arrays = [*arrays, *list_arrays(sidecar(path))]
     name, shape = plain(source.name), _shape(source)
     # With two frames, only the name or the row of ones tells (3, P, 2) from three tracks.
-    homogeneous = shape[2] != 2 or (shape[0] == 3 and name in ("x", "y", *_MASK_OF))
+    homogeneous = (
+        len(shape) == 2 or shape[2] != 2 or (shape[0] == 3 and name in ("x", "y", *_MASK_OF))
+    )
     points = _coordinates(source, homogeneous)
     if options.labels:
         labels: StoredArray | None = named_array(path, arrays, options.labels, "--labels")
@@ -130,6 +139,8 @@ def _choose_tracks(path: Path, arrays: list[StoredArray], key: str | None) -> St
 def _coordinates(array: StoredArray, homogeneous: bool) -> np.ndarray:
     """Return (P, F, 2) doubles, before any arithmetic, since MAT files may store them as bytes."""
     values = array.load().reshape(_shape(array))
+    if values.ndim == 2:
+        values = values.reshape(2, 3, -1).transpose(1, 2, 0)
     if not homogeneous:
         return np.array(values, dtype=float, order="C")
     points = np.array(np.moveaxis(values[:2], 0, -1), dtype=float, order="C")
@@ -194,7 +205,7 @@ def _truth(labels: StoredArray, n: int, zero_is_outlier: bool) -> np.ndarray:
         raise InputError(
             f"{labels.path}: {labels} does not label {n:,} tracks; check --labels and --transpose"
         )
-    if zero_is_outlier and labels.is_real and plain(labels.name) in ("s", "gtlabel"):
+    if zero_is_outlier and labels.is_real and plain(labels.name) in ("s", "gtlabel", "label"):
         values = np.where(values == 0, -1, values.astype(float))
     return encode_labels(values)
 
