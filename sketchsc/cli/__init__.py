@@ -15,7 +15,17 @@ from sketchsc.cli.options import with_option_groups
 from sketchsc.cli.terminal import run
 
 # Each is a function of that name, in the module of that name.
-_COMMANDS = ("demo", "generate", "sketch", "cluster", "compare", "info", "export", "reproduce")
+_COMMANDS = (
+    "demo",
+    "generate",
+    "track",
+    "sketch",
+    "cluster",
+    "compare",
+    "info",
+    "export",
+    "reproduce",
+)
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
