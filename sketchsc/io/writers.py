@@ -6,9 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
-import h5py
 import numpy as np
 from numpy.lib import format as npy_format
 
@@ -29,22 +28,30 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d*)?")
 
 
+class Sliceable(Protocol):
+    """One value a row, in an array or in anything else that gives them a run at a time."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
+
+
 def spreadsheet_safe(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
 
 
 def label_table(
-    labels: np.ndarray, confidence: np.ndarray | None = None, ids: np.ndarray | None = None
+    labels: Sliceable, confidence: Sliceable | None = None, ids: Sliceable | None = None
 ) -> Iterator[bytes]:
     """Yield UTF-8 CSV with the columns id, label and confidence, where each (n,) is given."""
     columns = {"id": ids, "label": labels, "confidence": confidence}
     yield ",".join(name for name, values in columns.items() if values is not None).encode() + b"\n"
     # Looking each number's text up is ten times as fast as formatting it.
-    label_texts = np.arange(-1, labels.max() + 1).astype("S10")
     confidence_texts = np.array([b",%.3f" % (step / 1000) for step in range(1001)])
     for start, stop in spans(len(labels), _ROWS):
-        lines = label_texts[labels[start:stop] + 1]
+        block = np.asarray(labels[start:stop], np.int64)
+        lines = np.arange(-1, block.max() + 1).astype("S10")[block + 1]
         if confidence is not None:
             lines = lines + confidence_texts[np.rint(confidence[start:stop] * 1000).astype(int)]
         lines = lines + b"\n"
@@ -64,7 +71,7 @@ def _csv_cell(text: str) -> bytes:
 
 
 def write_labels(
-    path: Path, labels: np.ndarray, confidence: np.ndarray | None, ids: np.ndarray | None
+    path: Path, labels: Sliceable, confidence: Sliceable | None, ids: Sliceable | None
 ) -> None:
     """Write a .csv table, or the labels (n,) alone as .npy or as .txt with one a line."""
     suffix = path.suffix.lower()
@@ -75,9 +82,9 @@ def write_labels(
             next(table := label_table(labels))
             file.writelines(table)
         else:
-            _start_npy(file, labels.shape, np.dtype(np.int64))
+            _start_npy(file, (len(labels),), np.dtype(np.int64))
             for start, stop in spans(len(labels), _ROWS):
-                file.write(labels[start:stop].astype(np.int64).data)
+                file.write(np.ascontiguousarray(labels[start:stop], np.int64).data)
 
 
 def write_points(path: Path, shape: tuple[int, ...], dtype: np.dtype, blocks: LabelledRows) -> None:
@@ -136,6 +143,8 @@ def _write_npy(
 
 
 def _write_hdf5(path: Path, shape: tuple[int, ...], dtype: np.dtype, blocks: LabelledRows) -> None:
+    import h5py
+
     with FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
         all_points = file.create_dataset("points" if len(shape) == 2 else "tracks", shape, dtype)
         all_labels, start = file.create_dataset("labels", shape[:1], np.int32), 0
