@@ -77,7 +77,7 @@ def run(data: "Input | np.ndarray", method: "Method | str", options: Options) ->
         others = ", ".join(name for name, other in METHODS.items() if kind.name in other.runners)
         raise InputError(f"{method.label} cannot use {kind.phrase}; choose from {others}")
     settings = dict(options.settings)
-    if "subspace_dim" not in runner.settings and settings.pop("subspace_dim", None):
+    if "subspace_dim" not in runner.settings and settings.pop("subspace_dim", "auto") != "auto":
         note(f"--dim has no effect on {kind.phrase}")
     for name in settings.keys() - runner.settings:
         flag = name.replace("_", "-")
@@ -122,7 +122,7 @@ class _Sketched:
             from sketchsc.baselines.base import stack_tracks
             from sketchsc.inputs import as_input
 
-            points: Any = as_input(stack_tracks(tracks.points, "the uniform sampler"))
+            points: Any = as_input(stack_tracks(tracks.points, "the uniform sampler", options.k))
             found = self.points(points, Options(options.k, options.seed, _TRACKS_AS_POINTS))
             return Clustering(found.labels, found.confidence)
         from sketchsc.motion import sketch_tracks
@@ -197,7 +197,7 @@ def _sketched(name: str, label: str, color: str, marker: str, *stages: Any) -> M
     return Method(name, label, color, marker, _Sketched(*stages).runners())
 
 
-# The baselines take Paul Tol's colour-blind safe "muted" set, and markers repeat the distinction.
+# The baselines take Paul Tol's colour-blind safe sets, and markers repeat the distinction.
 METHODS = {
     method.name: method
     for method in (
@@ -214,6 +214,8 @@ METHODS = {
         _baseline("SCC", "#CC6677", "X", iterative=True),
         _baseline("SGC", "#DDCC77", "*", iterative=True),
         _baseline("Tetris", "#AA4499", "d", iterative=True),
+        _baseline("EnSC", "#0077BB", "H"),
+        _baseline("LSR", "#CC3311", "8"),
     )
 }
 

@@ -28,13 +28,22 @@ def test_clusters_points_of_the_given_dimension(method):
 
 
 @each_method
-def test_handles_gaps_or_says_that_it_cannot(method):
+def test_gaps_are_handled_or_filled_with_a_note(method, caplog):
     tracks, truth = make_tracks(120, 2, hidden=0.2, random_state=0)
-    if method.name in ("hsclr", "hsc"):
-        assert error_fraction(truth, run(tracks, method, Options(2)).labels) <= 0.05
-    else:
-        with pytest.raises(InputError, match="cannot handle gaps"):
-            run(tracks, method, Options(2))
+    with caplog.at_level("INFO", "sketchsc"):
+        labels = run(tracks, method, Options(2)).labels
+    assert ("PCA of rank 8" in caplog.text) == (method.name not in ("hsclr", "hsc"))
+    assert set(labels) == {0, 1}
+    if method.name in ("hsclr", "hsc", "ssc", "lrr", "lsr"):
+        assert error_fraction(truth, labels) <= 0.05
+
+
+def test_an_idle_dimension_is_noted_only_if_it_was_given(caplog):
+    tracks, _ = make_tracks(60, 2, random_state=0)
+    for dim in ("auto", 3):
+        with caplog.at_level("INFO", "sketchsc"):
+            run(tracks, "tsc", Options(2, 0, {"subspace_dim": dim}))
+        assert ("--dim has no effect" in caplog.text) == (dim == 3)
 
 
 def test_refusals_name_the_remedy():

@@ -3,12 +3,12 @@
 import os
 import secrets
 from numbers import Integral
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from sketchsc._core.feedback import InputError
+from sketchsc._core.limits import total_memory
 
 Seed = int | np.random.Generator | np.random.RandomState | None
 Count = int | Literal["auto"]
@@ -66,20 +66,6 @@ def refuse_path(graph: object) -> None:
     """Refuse a file's name where its content is wanted."""
     if isinstance(graph, str | os.PathLike):
         raise InputError(f"open {graph} first, with `load_sketch` or `sketchsc.io.read_hypergraph`")
-
-
-def total_memory() -> int:
-    """Return the bytes that this process may use: the machine's, or a lower limit set on it."""
-    if not hasattr(os, "sysconf"):  # Windows has no call for this in the standard library.
-        return 16 * 2**30
-    import resource
-
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    cgroup = Path("/sys/fs/cgroup/memory.max")
-    if cgroup.exists() and (text := cgroup.read_text().strip()).isdigit():
-        limits.append(int(text))
-    return min(limit for limit in limits if limit > 0)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

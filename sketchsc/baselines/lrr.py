@@ -18,7 +18,7 @@ _BLOCK = 256
 class LRR(Baseline):
     """Write the points as a low-rank combination of themselves, and cluster by its factors.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------
@@ -28,6 +28,8 @@ class LRR(Baseline):
         min(n, features) / n, which counts as error only directions of less than average variance.
     random_state : int, Generator or None
     """
+
+    _uses_lengths = True
 
     def __init__(
         self, n_clusters: int = 2, *, error_weight: float | None = None, random_state: Seed = None
@@ -44,7 +46,7 @@ class LRR(Baseline):
             raise InputError(f"LRR's error_weight must be positive and finite, not {weight}")
         self._require_memory(10 * len(points) ** 2 + 8 * 8 * points.size)
         if problem.from_tracks:
-            points = np.column_stack([points, np.ones(len(points))])
+            points = problem.on_subspaces()
         basis, singular, _ = np.linalg.svd(points, full_matrices=False)
         rank = np.count_nonzero(singular > singular[0] * max(points.shape) * np.finfo(float).eps)
         basis, singular = np.ascontiguousarray(basis[:, :rank]), singular[:rank]

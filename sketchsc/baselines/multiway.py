@@ -25,6 +25,7 @@ class Multiway(Baseline):
     """A method that weighs tuples of m + 2 points by their polar curvature."""
 
     _iterative = True
+    _uses_lengths = True
 
     def __init__(
         self, n_clusters: int = 2, *, subspace_dim: int | None = None, random_state: Seed = None

@@ -24,7 +24,7 @@ _BLOCK = 64
 class NSN(Baseline):
     """Grow a subspace greedily from each point, link the points in it, and cluster the graph.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------

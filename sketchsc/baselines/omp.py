@@ -23,7 +23,7 @@ _BLOCK = 256
 class SSCOMP(Baseline):
     """Write each point as a greedy combination of a few others, and cluster by the coefficients.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ from sketchsc.baselines.multiway import Embedding, Multiway, left_singular_vecto
 class SCC(Multiway):
     """Cluster the singular vectors of a table of curvature weights, and resample it by cluster.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------

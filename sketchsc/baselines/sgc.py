@@ -12,7 +12,7 @@ STEP = 0.05  # For unit columns, so that no rotation passes 0.05 radians.
 class SGC(Multiway):
     """As `SCC`, but the singular vectors are found once, and then rotated toward each new column.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------

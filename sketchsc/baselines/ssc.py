@@ -19,7 +19,7 @@ _BLOCK = 96
 class SSC(Baseline):
     """Write each point as a sparse combination of the others, and cluster by the coefficients.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------
@@ -33,6 +33,8 @@ class SSC(Baseline):
         and 0.7 for tracks.
     random_state : int, Generator or None
     """
+
+    _uses_lengths = True
 
     def __init__(
         self,

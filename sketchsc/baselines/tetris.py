@@ -9,7 +9,7 @@ from sketchsc.baselines.multiway import Embedding, Multiway
 class Tetris(Multiway):
     """Repeat `TTM`, drawing subsets inside the current clusters and searching the scale.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------
@@ -26,7 +26,7 @@ class Tetris(Multiway):
 class TTM(Tetris):
     """Add the weights of sampled tuples into a pairwise matrix, and cluster its singular vectors.
 
-    Takes points (n, features) or complete tracks (n, frames, 2); ``labels_`` has shape (n,).
+    Takes points (n, features) or tracks (n, frames, 2); ``labels_`` has shape (n,).
 
     Parameters
     ----------

@@ -10,8 +10,8 @@ from typing import Any
 
 import sketchsc
 from sketchsc._core.atomic import check_output
-from sketchsc._core.checks import total_memory
 from sketchsc._core.feedback import InputError
+from sketchsc._core.limits import total_memory
 from sketchsc._core.threads import thread_count
 from sketchsc.experiments.experiment import Job
 

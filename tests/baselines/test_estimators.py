@@ -5,8 +5,9 @@ from sklearn.utils.estimator_checks import check_estimator
 from sketchsc import InputError, ResultWarning, baselines, error_fraction
 from sketchsc._core import checks
 from sketchsc._core.threads import limit_threads
-from sketchsc.baselines import LRR, NSN, SCC, SSC, TSC
+from sketchsc.baselines import LRR, LSR, NSN, SCC, SSC, TSC, EnSC
 from sketchsc.datasets import make_subspaces
+from sketchsc.motion import make_tracks
 
 each_baseline = pytest.mark.parametrize(
     "baseline", [getattr(baselines, name) for name in baselines.__all__]
@@ -65,7 +66,10 @@ def test_quadratic_methods_refuse_a_million_points(baseline):
 @pytest.mark.parametrize(
     ("model", "data", "cause"),
     [
-        (SSC(), np.full((9, 4, 2), np.nan), "cannot handle gaps"),
+        (SSC(), np.full((9, 4, 2), np.nan), "no track is seen"),
+        (SSC(), np.full((9, 4, 2), np.inf), "hold infinity"),
+        (EnSC(tau=1), np.eye(9), "0 < tau < 1"),
+        (LSR(ridge=0), np.eye(9), "positive"),
         (SSC(), np.ones((9, 4, 3)), r"shape \(9, 4, 3\)"),
         (SSC(), np.array([[1, 2], [3, np.nan]]), "NaN at row 2, column 2"),
         (SSC(), np.arange(9), "2D array"),
@@ -92,3 +96,27 @@ def test_identical_points_are_one_cluster_with_a_warning():
 def test_lrr_weighs_the_error_to_suit_noisy_points(n, noise):
     X, truth = make_subspaces(n, noise=noise, random_state=1)
     assert error_fraction(truth, LRR(3, random_state=0).fit_predict(X)) <= 0.02
+
+
+@each_baseline
+@pytest.mark.parametrize("distance", [400, 1e200])
+@pytest.mark.filterwarnings("ignore::sketchsc.ResultWarning", "error::RuntimeWarning")
+def test_a_far_point_harms_no_other(baseline, distance):
+    X, truth = make_subspaces(240, 2, random_state=0)
+    far = distance * np.random.default_rng(0).standard_normal((1, X.shape[1]))
+    labels = baseline(2, random_state=0).fit_predict(np.vstack([far, X]))
+    assert error_fraction(truth, labels[1:]) == 0
+
+
+def test_far_rows_are_named_and_join_the_subspace_that_holds_them():
+    X, truth = make_subspaces(240, 2, random_state=0)
+    X[10:16] *= 500
+    with pytest.warns(ResultWarning, match="6 of the rows, from row 11 on"):
+        assert error_fraction(truth, LRR(2, random_state=0).fit_predict(X)) == 0
+
+
+def test_a_placeholder_in_one_track_does_not_set_the_scale():
+    tracks, truth = make_tracks(200, 2, hidden=0.1, random_state=0)
+    tracks[0, 3] = -99999
+    with pytest.warns(ResultWarning, match="1 of the rows"):
+        assert error_fraction(truth, LSR(2, random_state=0).fit_predict(tracks)) <= 0.02

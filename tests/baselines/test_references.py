@@ -4,13 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
-from sklearn.linear_model import Lasso, orthogonal_mp
+from sklearn.linear_model import ElasticNet, Lasso, orthogonal_mp
 
 from sketchsc._core.neighbors import most_correlated, nearest_lines
 from sketchsc._core.spectral import unit_rows
 from sketchsc._core.threads import limit_threads
-from sketchsc.baselines import lrr, ssc
+from sketchsc.baselines import lrr, lsr, ssc
 from sketchsc.baselines.curvature import polar_curvatures
+from sketchsc.baselines.ensc import SelfElasticNet
+from sketchsc.baselines.lsr import RidgeAffinity
 from sketchsc.baselines.multiway import flat_residual, left_singular_vectors, sample_subsets
 from sketchsc.baselines.nsn import subspace_affinity
 from sketchsc.baselines.omp import pursuit_affinity
@@ -199,3 +201,34 @@ def test_flat_residual(units):
     parts = (units[labels == j] - units[labels == j].mean(axis=0) for j in (0, 1))
     squares = sum((np.linalg.svd(part)[1][3:] ** 2).sum() for part in parts)
     assert flat_residual(units, labels, 3) == pytest.approx(np.sqrt(squares / 70))
+
+
+@pytest.mark.parametrize(("gamma", "tau"), [(50, 0.9), (500, 0.99), (20, 0.05)])
+def test_elastic_net_against_scikit_learn(gamma, tau):
+    X = unit_rows(make_subspaces(300, n_features=20, noise=0.05, random_state=0)[0])
+    support, coefficients = SelfElasticNet(X, gamma, tau).solve(40, 48)
+    for i, used, values in zip(range(40, 48), support, coefficients, strict=True):
+        others = X * (np.arange(300) != i)[:, None]
+        alpha = np.abs(others @ X[i]).max() / (tau * gamma * 20)
+        net = ElasticNet(alpha, l1_ratio=tau, fit_intercept=False, tol=1e-10, max_iter=10**6)
+        found = np.bincount(used, values, 300)
+        np.testing.assert_allclose(found, net.fit(others.T, X[i]).coef_, atol=5e-3)
+
+
+def test_elastic_net_bounds_the_support_among_many_copies(rng):
+    X = unit_rows(np.repeat(rng.standard_normal((2, 5)), 700, axis=0))
+    support, coefficients = SelfElasticNet(X, 50, 0.05).solve(0, 2)
+    assert support.shape == (2, 512)
+    assert support.max() < 700
+    np.testing.assert_allclose(coefficients, 0.98 / 512, rtol=0.02)
+
+
+@pytest.mark.parametrize("kept_tiles", [0, 2, 6])
+def test_ridge_affinity_against_one_regression_a_point(units, monkeypatch, kept_tiles):
+    monkeypatch.setattr(lsr, "_TILE", 32)
+    C = np.zeros((70, 70))
+    for i in range(70):
+        others = units * (np.arange(70) != i)[:, None]
+        C[i] = np.linalg.solve(others @ others.T + 0.3 * np.eye(70), others @ units[i])
+    found = RidgeAffinity(units, 0.3, kept_tiles * 4 * 32**2) @ np.eye(70)
+    np.testing.assert_allclose(found, np.abs(C) + np.abs(C).T, atol=1e-6)

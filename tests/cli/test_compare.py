@@ -53,12 +53,10 @@ def test_a_data_set_is_split_by_kind_and_motions(run, source):
         assert f"{mean:.2f}" in text
 
 
-def test_a_baseline_that_cannot_handle_gaps_says_so_and_the_rest_go_on(run):
+def test_baselines_are_scored_on_tracks_with_gaps(run):
     write_clip("clip", 2, hidden=0.1)
     report = run.json("compare set")
-    assert [result["method"] for result in report["results"]] == ["hsclr"]
-    assert [failure["method"] for failure in report["failures"]] == ["ssc", "tsc"]
-    assert all("gaps" in failure["reason"] for failure in report["failures"])
+    assert [result["method"] for result in report["results"]] == ["hsclr", "ssc", "tsc"]
 
 
 @pytest.mark.parametrize(

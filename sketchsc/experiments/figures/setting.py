@@ -12,7 +12,8 @@ from sketchsc.methods import METHODS, Options, run
 N_FEATURES = 50
 SUBSPACE_DIM = 3
 TUPLE_SIZE = 5
-COMPARED = [name for name in METHODS if name != "hsc"]
+_RIVALS = ("ssc", "tsc", "ssc-omp", "lrr", "nsn", "ttm", "scc", "sgc", "tetris")  # The paper's.
+COMPARED = ["hsclr", "hsclr-uniform", "hsclr-paper", *_RIVALS]
 CAPTION = f"ℓ = {N_FEATURES}, m = {SUBSPACE_DIM}, d = {TUPLE_SIZE}"
 ITERATIVE_NOTE = "† iterative: returns to the points, so it cannot work from a sketch"
 
