@@ -5,6 +5,7 @@ from .api import cluster_sketch as cluster_sketch
 from .api import hsc as hsc
 from .api import hsclr as hsclr
 from .api import load_sketch as load_sketch
+from .experiments.api import compare as compare
 from .hypergraph import Hypergraph as Hypergraph
 from .metrics import error_fraction as error_fraction
 from .motion.estimator import MotionSegmentation as MotionSegmentation

@@ -61,6 +61,7 @@ class Method:
     marker: str
     runners: Mapping[str, Runner]  # By the name of a kind of input.
     iterative: bool = False  # It returns to the points after clustering, so it cannot be a sketch.
+    fills_gaps: bool = False  # It needs complete tracks, so it completes them first.
 
 
 def run(data: "Input | np.ndarray", method: "Method | str", options: Options) -> Clustering:
@@ -190,11 +191,12 @@ def _baseline(label: str, color: str, marker: str, iterative: bool = False) -> M
     """Describe the class of `sketchsc.baselines` that is named as the label, less its hyphen."""
     function = partial(_run_baseline, label.replace("-", ""))
     runners = {"points": Runner(function, ("subspace_dim",)), "tracks": Runner(function)}
-    return Method(label.lower(), label, color, marker, runners, iterative)
+    return Method(label.lower(), label, color, marker, runners, iterative, fills_gaps=True)
 
 
 def _sketched(name: str, label: str, color: str, marker: str, *stages: Any) -> Method:
-    return Method(name, label, color, marker, _Sketched(*stages).runners())
+    how = _Sketched(*stages)
+    return Method(name, label, color, marker, how.runners(), fills_gaps=how.sampler == "uniform")
 
 
 # The baselines take Paul Tol's colour-blind safe sets, and markers repeat the distinction.

@@ -1,17 +1,18 @@
 """``sketchsc compare``."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from sketchsc._core.atomic import check_output
 from sketchsc._core.checks import as_seed, check_integer
-from sketchsc._core.feedback import note
+from sketchsc._core.feedback import InputError
 from sketchsc._core.threads import limit_threads
 from sketchsc.cli import options
 from sketchsc.io.options import ReadOptions
-from sketchsc.methods import METHODS, get_method
+from sketchsc.methods import METHODS, Options
 
 
 def compare(
@@ -21,9 +22,17 @@ def compare(
         options.option(
             "--methods",
             "LIST",
-            f"By default hsclr,ssc,tsc. Choose from {', '.join(METHODS)}; or all.",
+            f"By default hsclr,ssc,tsc. Choose from {', '.join(METHODS)}; all; "
+            "or your own, as module:callable.",
         ),
     ] = None,
+    given: Annotated[
+        list[str] | None,
+        options.option("--given", "NAME=FOLDER", "Also score these labels, a file a sequence."),
+    ] = None,
+    outliers: Annotated[
+        bool, options.option("--outliers", "", "Flag outliers, and score them as a class.")
+    ] = False,
     k: Annotated[
         str | None,
         Option("-k", "--clusters", metavar="K", help="A number, or auto. By default the true one."),
@@ -34,6 +43,9 @@ def compare(
         int, options.option("--seeds", "N", "Repeat with this many seeds, from --seed up.")
     ] = 1,
     output: Annotated[Path | None, options.FOLDER] = None,
+    plot: Annotated[
+        Path | None, options.option("--plot", "FILE", "Draw the worst sequences beside the truth.")
+    ] = None,
     as_json: options.Json = False,
     threads: options.Threads = None,
     *,
@@ -41,29 +53,29 @@ def compare(
 ) -> None:
     """Score methods on labelled files, or on a data set's folder or zip.
 
-    With -o, each result is saved as CSV and JSON, and the summary as Markdown and LaTeX.
+    With -o, each result is saved as CSV and JSON, with its labels, and the summary as Markdown
+    and LaTeX.
     """
-    from sketchsc.experiments import compare as experiment
     from sketchsc.experiments import summary
+    from sketchsc.experiments.api import run_comparison
 
-    names = METHODS if methods == "all" else methods.split(",") if methods is not None else []
-    chosen = list(dict.fromkeys(map(get_method, names)))
     all_seeds = range(as_seed(seed), seed + check_integer(seeds, "--seeds", 1))
-    n_clusters, subspace_dim = options.count(k, "-k"), options.count(dim, "--dim") or "auto"
-    sequences = experiment.list_sequences(inputs)
-    if output is not None:
-        options.make_folder(output)
-        sources = options.files_read([entry.path for entry in sequences.values()], reading)
-        for name in summary.REPORT_FILES:
-            check_output(output / name, sources)
-    with limit_threads(threads):
-        comparison = experiment.compare(
-            sequences, chosen, all_seeds, n_clusters, subspace_dim, reading
+    settings = options.given(subspace_dim=options.count(dim, "--dim"), outliers=outliers or None)
+    asked = Options(options.count(k, "-k"), settings=settings)
+    folders = [_named_folder(text) for text in given or []]
+    # What a user's method prints must not get into the report.
+    with limit_threads(threads), redirect_stdout(sys.stderr):
+        comparison = run_comparison(
+            inputs, methods, folders, asked, all_seeds, reading, output, plot
         )
-    if output is not None:
-        summary.write_reports(comparison, output)
-        note(f"wrote {', '.join(summary.REPORT_FILES)} in {output}")
     if as_json:
         print(summary.as_json(comparison))
     else:
         print("\n\n".join(table.plain() for table in summary.summary_tables(comparison)))
+
+
+def _named_folder(text: str) -> tuple[str, Path]:
+    name, _, folder = text.partition("=")
+    if not name.strip() or not folder:
+        raise InputError(f"--given is {text!r}; write NAME=FOLDER, as in mine=results")
+    return name.strip(), Path(folder).expanduser()  # Not every shell expands ~ after =.

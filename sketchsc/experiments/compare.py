@@ -1,39 +1,27 @@
-"""Score several methods on labelled files, over several seeds."""
+"""Score several methods on labelled sequences, over several seeds."""
 
-import re
-import time
-from collections.abc import Sequence
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc._core.checks import Count
 from sketchsc._core.feedback import InputError, progress, warn
+from sketchsc._core.jit import stopwatch
+from sketchsc.experiments.contenders import Contender, choose_contenders
 from sketchsc.experiments.experiment import silently, without_notes
-from sketchsc.inputs import Input, as_array, kind_of, open_input
-from sketchsc.io.folders import Entry, list_entries
-from sketchsc.io.options import AUTOMATIC, ReadOptions
-from sketchsc.io.points import Points
-from sketchsc.io.tracks import Tracks
-from sketchsc.methods import Method, Options, get_method, run
-from sketchsc.report import score
-from sketchsc.sketch.store import is_sketch
+from sketchsc.experiments.own_methods import describe_failure
+from sketchsc.experiments.sequences import Loaded, Sequence
+from sketchsc.methods import Options
+from sketchsc.metrics import adjusted_rand, count_mistakes
 
-Data: TypeAlias = "Input | np.ndarray"
+_FOR_ARRAYS = ("hsclr", "ssc", "tsc")
+_FOR_HYPERGRAPHS = ("hsclr", "hsclr-paper", "hsc")
+USUAL_NAMES = {*_FOR_ARRAYS, *_FOR_HYPERGRAPHS}
 
-_USUAL_METHODS = ("hsclr", "ssc", "tsc")
-_HYPERGRAPH_METHODS = ("hsclr", "hsclr-paper", "hsc")
-_WARM_UP_ROWS = 150
-
-# The three kinds of scene in the README of Hopkins 155. They are used in the summary only.
-HOPKINS_KINDS = {
-    "checkerboard": r"[12][RT]+[23][RT]+C|three-cars",
-    "traffic": r"cars\d|truck\d|kanatani[12]",
-    "articulated": r"arm$|articulated|head$|kanatani3|people\d|two_cranes",
-}
+_FILLED = "gaps in the tracks were first filled, by probabilistic PCA of rank 4k"
+_UNFLAGGED = "cannot flag outliers, so each is counted in some cluster"
 
 
 class Score(NamedTuple):
@@ -48,7 +36,9 @@ class Score(NamedTuple):
     clusters: int
     error_percent: float
     ari: float
-    seconds: float
+    seconds: float | None  # None for labels that were given.
+    path: str = ""  # The sequence's file.
+    labels_file: str = ""  # Within the folder of results, if there is one.
 
 
 class Failure(NamedTuple):
@@ -64,59 +54,40 @@ class Comparison:
     """Everything that a comparison found."""
 
     scores: list[Score] = field(default_factory=list)
+    labels: list[np.ndarray] = field(default_factory=list)  # One array (n,) for each score.
     failures: list[Failure] = field(default_factory=list)
+    outliers: bool = False  # Whether true outliers were scored, as a class of their own.
+    titles: dict[str, str] = field(default_factory=dict)  # How tables show each method.
+    conditions: dict[str, list[str]] = field(default_factory=dict)  # The methods under each.
 
 
-def list_sequences(paths: Sequence[Path]) -> dict[str, Entry]:
-    """Name every data file in the files, folders and archives given."""
-    found = (
-        e for path in paths for e in ([Entry(path)] if is_sketch(path) else list_entries(path))
-    )
-    entries = list(dict.fromkeys(found))
-    names = [entry.name for entry in entries]
-    return {e.name if names.count(e.name) == 1 else str(e): e for e in entries}
-
-
-def compare(
-    sequences: dict[str, Entry],
-    methods: Sequence[Method] = (),
-    seeds: Sequence[int] = (0,),
-    n_clusters: Count | None = None,
-    subspace_dim: Count = "auto",
-    options: ReadOptions = AUTOMATIC,
+def score_all(
+    sequences: list[Sequence],
+    contenders: list[Contender],
+    options: Options,
+    seeds: Iterable[int],
+    with_usual: bool,
 ) -> Comparison:
-    """Run each method on each sequence, by default with its true number of clusters.
+    """Run each contender on each sequence, by default with its true number of clusters.
 
-    A sequence that cannot be read, or that a method refuses, is recorded and the rest go on.
+    `with_usual` adds the methods that suit each input. A sequence that cannot be read, or that a
+    method refuses, is recorded and the rest go on.
     """
-    comparison = Comparison()
-    compiled: set[tuple[str, str]] = set()
-    for name, entry in progress(sequences.items(), "Comparing", len(sequences)):
+    comparison = Comparison(outliers="outliers" in options.settings)
+    usual = {names: choose_contenders(names) for names in (_FOR_ARRAYS, _FOR_HYPERGRAPHS)}
+    for sequence in progress(sequences, "Comparing", len(sequences)):
         try:
             # Over many files, what was read would bury the result.
             with without_notes() if len(sequences) > 1 else nullcontext():
-                data, kind, truth = _load(entry, options)
+                loaded = sequence.load()
         except (InputError, OSError) as error:
-            _record(comparison, Failure(name, "", str(error)), len(sequences) > 1)
+            _record(comparison, Failure(sequence.name, "", str(error)), len(sequences) > 1)
             continue
-        true_k = _count_clusters(truth)
-        k = n_clusters or true_k
-        usual = _USUAL_METHODS if isinstance(data, np.ndarray) else _HYPERGRAPH_METHODS
-        for method in methods or map(get_method, usual):
-            if (method.name, kind) not in compiled:
-                compiled.add((method.name, kind))
-                _warm_up(method, data, subspace_dim)
-            try:
-                runs = [_timed(method, data, k, subspace_dim, seed) for seed in seeds]
-            except Exception as error:  # Even a solver's failure must not lose hours of results.
-                reason = str(error) if isinstance(error, InputError) else f"it failed: {error!r}"
-                _record(comparison, Failure(name, method.name, reason))
-                continue
-            for seed, (labels, seconds) in zip(seeds, runs, strict=True):
-                facts = (name, _hopkins_kind(entry), len(truth), true_k, method.name, seed)
-                marks = score(truth, labels)
-                outcome = (_count_clusters(labels), marks["error_percent"], marks["ari"], seconds)
-                comparison.scores.append(Score(*facts, *outcome))
+        k = options.n_clusters or _count_clusters(loaded.truth)
+        runs = [replace(options, n_clusters=k, seed=seed) for seed in seeds]
+        suited = usual[_FOR_ARRAYS if isinstance(loaded.data, np.ndarray) else _FOR_HYPERGRAPHS]
+        for contender in suited * with_usual + contenders:
+            _score(comparison, contender, sequence, loaded, runs if contender.is_run else runs[:1])
     if not comparison.scores:
         reason = comparison.failures[0].reason
         raise InputError(
@@ -125,12 +96,48 @@ def compare(
     return comparison
 
 
-def _load(entry: Entry, options: ReadOptions) -> tuple[Data, str, np.ndarray]:
-    with entry.on_disk() as path, open_input([path], options) as found:
-        if found.truth is None or not np.any(found.truth >= 0):
-            raise InputError(f"{path} has no true labels to score against; give them with --labels")
-        data = as_array(found) if isinstance(found, Points | Tracks) else found
-        return data, kind_of(found).name, found.truth
+def _score(
+    comparison: Comparison,
+    contender: Contender,
+    sequence: Sequence,
+    loaded: Loaded,
+    runs: list[Options],
+) -> None:
+    """Add a contender's scores on one sequence: for every seed, or for none."""
+    comparison.titles[contender.name] = contender.label
+    results = []
+    try:
+        with silently():
+            contender.warm_up(loaded, runs[0])
+            for options in runs:
+                with stopwatch() as watch:
+                    labels = contender.labels(sequence, loaded, options)
+                results.append((options.seed, labels, watch.seconds if contender.is_run else None))
+    except (Exception, SystemExit) as error:  # A solver's failure must not lose hours of results.
+        is_plain = isinstance(error, InputError)
+        reason = str(error) if is_plain else f"it failed with {describe_failure(error)}"
+        _record(comparison, Failure(sequence.name, contender.name, reason))
+        return
+    truth, lenient = loaded.truth, not comparison.outliers
+    scored = np.count_nonzero(truth >= 0) if lenient else len(truth)
+    facts = (sequence.name, sequence.hopkins_kind, len(truth), _count_clusters(truth))
+    for seed, labels, seconds in results:
+        error_percent = 100 * count_mistakes(truth, labels, ignore_unlabelled=lenient) / int(scored)
+        ari = adjusted_rand(truth, labels, ignore_unlabelled=lenient)
+        outcome = (_count_clusters(labels), error_percent, ari, seconds)
+        comparison.scores.append(Score(*facts, contender.name, seed, *outcome, sequence.path))
+        comparison.labels.append(labels.astype(np.int32))
+    _note_conditions(comparison, contender, loaded)
+
+
+def _note_conditions(comparison: Comparison, contender: Contender, loaded: Loaded) -> None:
+    conditions = {
+        _FILLED: contender.fills_gaps and loaded.kind == "tracks" and np.isnan(loaded.data).any(),
+        _UNFLAGGED: comparison.outliers and contender.ignores_outliers(loaded.kind),
+    }
+    for condition, holds in conditions.items():
+        if holds and contender.name not in comparison.conditions.setdefault(condition, []):
+            comparison.conditions[condition].append(contender.name)
 
 
 def _count_clusters(labels: np.ndarray) -> int:
@@ -144,24 +151,3 @@ def _record(comparison: Comparison, failure: Failure, announce: bool = True) -> 
         who = f"{failure.method} skips" if failure.method else "skipping"
         warn(f"{who} {failure.sequence}: {failure.reason}")
     comparison.failures.append(failure)
-
-
-def _timed(method: Method, data: Data, k: Count, dim: Count, seed: int) -> tuple[np.ndarray, float]:
-    with silently():
-        start = time.perf_counter()
-        return run(
-            data, method, Options(k, seed, {"subspace_dim": dim})
-        ).labels, time.perf_counter() - start
-
-
-def _warm_up(method: Method, data: Data, dim: Count) -> None:
-    """Run once, on a few rows if it has rows, so that compiling stays out of the times."""
-    if isinstance(data, np.ndarray):
-        data = data[:: max(1, len(data) // _WARM_UP_ROWS)].copy()
-    with suppress(Exception):  # The real run reports it.
-        _timed(method, data, 2, dim, 0)
-
-
-def _hopkins_kind(entry: Entry) -> str:
-    kinds = (kind for kind, pattern in HOPKINS_KINDS.items() if re.match(pattern, entry.name))
-    return next(kinds, "") if str(entry).endswith("_truth.mat") else ""

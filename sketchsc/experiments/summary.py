@@ -11,10 +11,12 @@ import numpy as np
 
 from sketchsc._core.atomic import atomic_output
 from sketchsc._core.text_table import TextTable
-from sketchsc.experiments.compare import HOPKINS_KINDS, Comparison, Score
+from sketchsc.experiments.compare import Comparison, Score
+from sketchsc.experiments.label_files import labels_file
 from sketchsc.experiments.results import environment
-from sketchsc.io.writers import spreadsheet_safe
-from sketchsc.methods import METHODS
+from sketchsc.experiments.sequences import HOPKINS_KINDS
+from sketchsc.experiments.worst import worst_sequences
+from sketchsc.io.writers import spreadsheet_safe, write_labels
 
 REPORT_FILES = ("results.csv", "results.json", "summary.md", "summary.tex")
 
@@ -31,7 +33,7 @@ class Summary(NamedTuple):
     spread_percent: float | None  # The standard deviation of the mean between seeds.
     mean_ari: float
     k_right_percent: float
-    seconds: float  # For one pass over the sequences.
+    seconds: float | None  # For one pass over the sequences. None for labels that were given.
 
 
 def summarize(comparison: Comparison) -> list[Summary]:
@@ -60,6 +62,7 @@ def _by_kind(scores: list[Score]) -> Iterator[tuple[str, list[Score]]]:
 def _summary(kind: str, k: int | str, scores: list[Score]) -> Summary:
     seeds = len({score.seed for score in scores})
     errors = np.reshape([score.error_percent for score in scores], (-1, seeds))
+    times = [score.seconds for score in scores if score.seconds is not None]
     return Summary(
         scores[0].method,
         kind,
@@ -70,12 +73,12 @@ def _summary(kind: str, k: int | str, scores: list[Score]) -> Summary:
         float(errors.mean(axis=0).std(ddof=1)) if seeds > 1 else None,
         float(np.mean([score.ari for score in scores])),
         100 * float(np.mean([score.clusters == score.true_clusters for score in scores])),
-        sum(score.seconds for score in scores) / seeds,
+        sum(times) / seeds if times else None,
     )
 
 
 def summary_tables(comparison: Comparison) -> list[TextTable]:
-    """Lay the summary out: a table for each kind of scene, one for all, and one of failures."""
+    """Lay the summary out: failures, conditions, the worst, each kind of scene, and all."""
     summaries = summarize(comparison)
     seeds = len({score.seed for score in comparison.scores})
     show_k = any(summary.k_right_percent < 100 for summary in summaries)
@@ -86,34 +89,53 @@ def summary_tables(comparison: Comparison) -> list[TextTable]:
     def row(summary: Summary) -> list[str]:
         spread = "" if summary.spread_percent is None else f" ± {summary.spread_percent:.2f}"
         return [
-            METHODS[summary.method].label,
+            comparison.titles[summary.method],
             str(summary.true_clusters),
             str(summary.sequences),
             f"{summary.mean_error_percent:.2f}{spread}",
             f"{summary.median_error_percent:.2f}",
             f"{summary.mean_ari:.3f}",
             *[f"{summary.k_right_percent:.0f}"] * show_k,
-            f"{summary.seconds:.2f}",
+            "" if summary.seconds is None else f"{summary.seconds:.2f}",
         ]
 
     tables = []
     for kind, scores in _by_kind(comparison.scores):
         count = len({score.sequence for score in scores})
         title = f"{kind.capitalize()}: {count} sequence{'s' * (count > 1)}"
+        title += ", outliers scored as a class" * comparison.outliers
         title += f", ± the deviation between {seeds} seeds" * (seeds > 1)
         tables.append(TextTable(title, headings, [row(s) for s in summaries if s.kind == kind], 2))
-    return [*_failure_table(comparison), *tables]
+    remarks = (_failure_table(comparison), _condition_table(comparison), _worst_table(comparison))
+    return [*(table for table in remarks if table.rows), *tables]
 
 
-def _failure_table(comparison: Comparison) -> list[TextTable]:
+def _condition_table(comparison: Comparison) -> TextTable:
+    rows = [
+        [", ".join(comparison.titles[method] for method in methods), condition]
+        for condition, methods in comparison.conditions.items()
+    ]
+    return TextTable("Conditions", ["methods", "condition"], rows, 2)
+
+
+def _worst_table(comparison: Comparison) -> TextTable:
+    has_several = len({score.sequence for score in comparison.scores}) > 1
+    rows = [
+        [comparison.titles[worst.method], worst.sequence, f"{worst.error_percent:.2f}"]
+        for worst in worst_sequences(comparison.scores) * has_several
+    ]
+    return TextTable("Worst sequences", ["method", "sequence", "error %"], rows, 2)
+
+
+def _failure_table(comparison: Comparison) -> TextTable:
     rows = [["all", f.sequence, f.reason] for f in comparison.failures if not f.method]
     for method in dict.fromkeys(
         failure.method for failure in comparison.failures if failure.method
     ):
         first, *rest = (failure for failure in comparison.failures if failure.method == method)
         which = first.sequence + f" and {len(rest)} more" * bool(rest)
-        rows.append([METHODS[method].label, which, first.reason])
-    return [TextTable("Not scored", ["method", "sequence", "reason"], rows, 3)] if rows else []
+        rows.append([comparison.titles[method], which, first.reason])
+    return TextTable("Not scored", ["method", "sequence", "reason"], rows, 3)
 
 
 def as_json(comparison: Comparison) -> str:
@@ -122,6 +144,9 @@ def as_json(comparison: Comparison) -> str:
         "summary": [summary._asdict() for summary in summarize(comparison)],
         "results": [score._asdict() for score in comparison.scores],
         "failures": [failure._asdict() for failure in comparison.failures],
+        "worst": [worst._asdict() for worst in worst_sequences(comparison.scores)],
+        "conditions": comparison.conditions,
+        "outliers_scored": comparison.outliers,
         "environment": environment(),
     }
     return json.dumps(parts, indent=1)
@@ -131,12 +156,18 @@ def _as_csv(comparison: Comparison) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(Score._fields)
-    writer.writerows(s._replace(sequence=spreadsheet_safe(s.sequence)) for s in comparison.scores)
+    for score in comparison.scores:
+        writer.writerow(spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in score)
     return text.getvalue().removesuffix("\n")
 
 
 def write_reports(comparison: Comparison, folder: Path) -> None:
-    """Write the `REPORT_FILES` into a folder that exists."""
+    """Write every run's labels, whose files the scores then name, and the `REPORT_FILES`."""
+    for place, (score, labels) in enumerate(zip(comparison.scores, comparison.labels, strict=True)):
+        name = labels_file(score.sequence, score.method, score.seed)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        write_labels(folder / name, labels, None, None)
+        comparison.scores[place] = score._replace(labels_file=name)
     tables = summary_tables(comparison)
     texts = (
         _as_csv(comparison),

@@ -1,0 +1,93 @@
+"""A picture of several methods' results, each beside the truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from sketchsc._core.text_table import printable
+from sketchsc.plots.marks import cluster_style, draw_clusters, spread_rows
+from sketchsc.plots.points import flat_view
+
+_PANEL_INCHES = 3.8
+_TITLE_LENGTH = 40
+
+
+class Result(NamedTuple):
+    """One method's labels (n,), and which of them (n,) are wrong."""
+
+    title: str
+    labels: np.ndarray
+    wrong: np.ndarray
+
+
+class Case(NamedTuple):
+    """One sequence, with its truth (n,). A method that skipped it has None for its result."""
+
+    name: str
+    data: np.ndarray | None  # Points (n, features) or tracks (n, frames, 2), if it has positions.
+    truth: np.ndarray
+    results: list[Result | None]
+
+
+def plot_comparison(cases: list[Case]) -> Figure:
+    """Draw a row for each case: the truth, then each result in the colours that match it."""
+    columns = 1 + len(cases[0].results)
+    size = (_PANEL_INCHES * columns, 0.75 * _PANEL_INCHES * len(cases) + 0.5)
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle("The worst sequences. Rings mark mistakes, and grey marks outliers")
+    for case, panels in zip(
+        cases, figure.subplots(len(cases), columns, squeeze=False), strict=True
+    ):
+        rows, paths = _paths(case.data, case.truth)
+        truth = Result(f"{case.name}: truth", case.truth, np.zeros(len(case.truth), bool))
+        for axes, result in zip(panels, [truth, *case.results], strict=True):
+            if result is None:
+                axes.set_axis_off()
+            else:
+                _draw(axes, rows, paths, result, case.truth)
+    return figure
+
+
+def _paths(data: np.ndarray | None, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Choose the rows to draw, and place them (rows, frames, 2). A point has one frame."""
+    rows = spread_rows(len(truth), 1 if data is None else data[0].size)
+    if data is None:  # Nodes have no positions, so they fill a grid in the order of the truth.
+        rows = rows[np.argsort(truth[rows], kind="stable")]
+        y, x = np.divmod(np.arange(len(rows)), np.ceil(np.sqrt(1.5 * len(rows))))
+        return rows, np.column_stack([x, y])[:, None]
+    rows = rows[np.isfinite(data[rows]).reshape(len(rows), -1).any(axis=1)]
+    if data.ndim == 3:
+        return rows, data[rows]
+    view = data[rows] if data.shape[1] == 2 else flat_view(data[rows], truth[rows])
+    return rows, (view * [1.0, -1.0])[:, None]  # The panels count y from the top, as images do.
+
+
+def _draw(
+    axes: Axes, rows: np.ndarray, paths: np.ndarray, result: Result, truth: np.ndarray
+) -> None:
+    labels = _named_as_truth(result, truth)
+    if paths.shape[1] > 2:  # Lines between two distant views would hide everything.
+        colors = [cluster_style(label)[0] for label in labels[rows]]
+        axes.add_collection(LineCollection(list(paths), colors=colors, linewidths=0.6, alpha=0.4))
+    starts = paths[np.arange(len(rows)), np.isfinite(paths[..., 0]).argmax(axis=1)]
+    draw_clusters(axes, starts, rows, labels, result.wrong)
+    title = printable(result.title)
+    title = title if len(title) <= _TITLE_LENGTH else f"…{title[1 - _TITLE_LENGTH :]}"
+    axes.set_title(title, fontsize="medium", parse_math=False)
+    axes.set(xticks=[], yticks=[])
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.yaxis.set_inverted(True)
+
+
+def _named_as_truth(result: Result, truth: np.ndarray) -> np.ndarray:
+    """Give each cluster the number of the true one that it matches, and the others new numbers."""
+    labels = result.labels
+    names = np.full(labels.max() + 2, -2)  # The last place is that of label -1.
+    for rows in (truth < 0, truth >= 0):  # Unscored outliers count as right in any cluster.
+        names[labels[rows & ~result.wrong]] = truth[rows & ~result.wrong]
+    unmatched = np.flatnonzero(names[:-1] == -2)
+    names[unmatched], names[-1] = truth.max() + 1 + np.arange(len(unmatched)), -1
+    return names[labels]
