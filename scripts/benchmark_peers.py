@@ -88,6 +88,7 @@ def main() -> None:
         parser.error("--seeds must be at least 1")
 
     warnings.simplefilter("ignore", ResultWarning)
+    warnings.filterwarnings("ignore", module="umap")
     labels, clusterers = zip(*(CLUSTERERS[name] for name in arguments.methods), strict=True)
     for cluster in clusterers:
         warm_up(cluster)

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -10,7 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sketchsc._core.checks import format_bytes
-from sketchsc._core.feedback import InputError
+from sketchsc._core.feedback import InputError, note
+
+# As Lustre and NFS mounts answer. 524 is the kernel's own ENOTSUPP, which has no name outside it.
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, 524}
 
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -69,3 +73,17 @@ def try_lock(file: BinaryIO) -> bool:
     except (BlockingIOError, PermissionError):
         return False
     return True
+
+
+def lock_if_possible(file: BinaryIO, path: Path) -> bool:
+    """Do as `try_lock`, but go on with a note where the disk of `path` has no locks.
+
+    True is then no proof that the file is free, so it must not decide what is deleted.
+    """
+    try:
+        return try_lock(file)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        note(f"{path.absolute().parent} has no file locks; let only one process write {path.name}")
+        return True

@@ -15,6 +15,7 @@ from typing import TypeVar
 from threadpoolctl import ThreadpoolController
 
 from sketchsc._core.feedback import InputError
+from sketchsc._core.limits import usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -26,22 +27,22 @@ def thread_count() -> int:
     """Return how many threads to use: the cores, less any limit set here or by the environment."""
     if (limit := _limit.get()) is not None:
         return limit
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     settings = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
-    return max(1, min([cores or 1, *(int(value) for value in settings if value.isdigit())]))
+    return max(1, min([usable_cores(), *(int(value) for value in settings if value.isdigit())]))
 
 
 @contextmanager
 def limit_threads(n_jobs: int | None) -> Iterator[None]:
-    """Use `n_jobs` threads inside the block. None and -1 change nothing."""
+    """Use `n_jobs` threads inside the block. None and -1 change nothing, and -2 spares one."""
     if n_jobs is None or n_jobs == -1:
         yield
         return
-    if not isinstance(n_jobs, Integral) or n_jobs < 1:
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(
-            f"the number of threads is {n_jobs!r}; give 1 or more, or -1 for all cores"
+            f"the number of threads is {n_jobs!r}; "
+            "give 1 or more, -1 for all cores, or -2 for all but one"
         )
-    token = _limit.set(int(n_jobs))
+    token = _limit.set(int(n_jobs if n_jobs > 0 else max(1, thread_count() + 1 + n_jobs)))
     try:
         yield
     finally:

@@ -1,7 +1,8 @@
 """Connecting to the Dask scheduler that the user names."""
 
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from sketchsc._core.feedback import InputError
@@ -24,5 +25,9 @@ def dask_client(address: str | None) -> Iterator[Any]:
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`, "
             "and give the address that it prints"
         ) from None
-    with client:
-        yield client
+    # Dask logs every lost connection and retry. What ends the work comes as one line of ours.
+    with ExitStack() as stack:
+        for handler in logging.getLogger("distributed").handlers:
+            stack.callback(handler.setLevel, handler.level)
+            handler.setLevel(logging.CRITICAL)
+        yield stack.enter_context(client)

@@ -1,5 +1,6 @@
 """Standard error: notes, warnings, progress bars, and a mistake as one line."""
 
+import _thread
 import errno
 import logging
 import os
@@ -9,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import typer
@@ -21,6 +22,7 @@ from sketchsc._core.text_table import printable
 
 _BAR_DELAY = 0.5  # Seconds. Shorter work would only flicker.
 _LOG_INTERVAL = 10.0  # Seconds between lines of progress, where standard error is a file.
+_REPEAT_DELAY = 0.02  # Seconds for a callback that dropped an interruption to return.
 
 _USER_ERROR = 2
 _INTERRUPTED = 130
@@ -35,7 +37,7 @@ def say(kind: str, message: object) -> None:
 def run(work: Callable[[], None]) -> int:
     """Do the work with feedback going to standard error, and return the exit status."""
     try:
-        with ExitStack() as stack:
+        with _interruptible(), ExitStack() as stack:
             _connect_feedback(stack)
             work()
             sys.stdout.flush()
@@ -52,6 +54,49 @@ def run(work: Callable[[], None]) -> int:
         _drop_unwritten_output()
         return _USER_ERROR
     return 0
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Make Ctrl-C, or a scheduler's polite kill, end the block in `KeyboardInterrupt`.
+
+    Python drops an exception that is raised in a callback from C or in a finaliser, and Numba's
+    compiler has many of both. The work then goes on, or fails in some other way.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    repeats: list[threading.Timer] = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def repeat_if_dropped(details: Any) -> None:
+        if not received:
+            report(details)
+        elif isinstance(details.exc_value, KeyboardInterrupt):
+            repeats.append(threading.Timer(_REPEAT_DELAY, _thread.interrupt_main, received[:1]))
+            repeats[-1].start()
+
+    with ExitStack() as stack:
+        report, sys.unraisablehook = sys.unraisablehook, repeat_if_dropped
+        stack.callback(setattr, sys, "unraisablehook", report)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            # A shell makes its background jobs ignore Ctrl-C, and that has to hold.
+            if number == signal.SIGTERM or signal.getsignal(number) is signal.default_int_handler:
+                stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        try:
+            yield
+        except Exception:
+            if not received:
+                raise
+        finally:
+            for timer in repeats:
+                timer.cancel()
+    if received:
+        raise KeyboardInterrupt
 
 
 def _explain(error: Exception) -> str:
@@ -95,11 +140,6 @@ def _connect_feedback(stack: ExitStack) -> None:
         stack.callback(bars.stop)
         display = bars.follow
     stack.callback(progress_display.reset, progress_display.set(display))
-
-    if threading.current_thread() is threading.main_thread():
-        # A scheduler's polite kill then cleans up as Ctrl-C does.
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, previous)
 
 
 class _Notes(logging.Handler):

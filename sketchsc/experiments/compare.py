@@ -14,14 +14,15 @@ from sketchsc.experiments.experiment import silently, without_notes
 from sketchsc.experiments.own_methods import describe_failure
 from sketchsc.experiments.sequences import Loaded, Sequence
 from sketchsc.methods import Options
-from sketchsc.metrics import adjusted_rand, count_mistakes
+from sketchsc.metrics import adjusted_rand, mistakes
 
 _FOR_ARRAYS = ("hsclr", "ssc", "tsc")
 _FOR_HYPERGRAPHS = ("hsclr", "hsclr-paper", "hsc")
 USUAL_NAMES = {*_FOR_ARRAYS, *_FOR_HYPERGRAPHS}
 
 _FILLED = "gaps in the tracks were first filled, by probabilistic PCA of rank 4k"
-_UNFLAGGED = "cannot flag outliers, so each is counted in some cluster"
+_UNFLAGGED = "cannot flag outliers, so each true outlier is a mistake"
+_ZERO = "label 0 was read as an outlier, in files with no -1 and more labels than clusters"
 
 
 class Score(NamedTuple):
@@ -118,22 +119,30 @@ def _score(
         reason = str(error) if is_plain else f"it failed with {describe_failure(error)}"
         _record(comparison, Failure(sequence.name, contender.name, reason))
         return
-    truth, lenient = loaded.truth, not comparison.outliers
-    scored = np.count_nonzero(truth >= 0) if lenient else len(truth)
+    truth = loaded.truth
+    scored = np.count_nonzero((truth >= 0) | comparison.outliers)
     facts = (sequence.name, sequence.hopkins_kind, len(truth), _count_clusters(truth))
     for seed, labels, seconds in results:
-        error_percent = 100 * count_mistakes(truth, labels, ignore_unlabelled=lenient) / int(scored)
-        ari = adjusted_rand(truth, labels, ignore_unlabelled=lenient)
+        error_percent = float(100 * mark_wrong(truth, labels, comparison.outliers).sum() / scored)
+        ari = adjusted_rand(truth, labels, ignore_unlabelled=not comparison.outliers)
         outcome = (_count_clusters(labels), error_percent, ari, seconds)
         comparison.scores.append(Score(*facts, contender.name, seed, *outcome, sequence.path))
         comparison.labels.append(labels.astype(np.int32))
     _note_conditions(comparison, contender, loaded)
 
 
+def mark_wrong(truth: np.ndarray, labels: np.ndarray, outliers: bool) -> np.ndarray:
+    """Mark the wrong labels (n,). With `outliers`, a true outlier is right only as -1."""
+    wrong = (labels >= 0) & outliers
+    wrong[truth >= 0] = mistakes(truth[truth >= 0], labels[truth >= 0])
+    return wrong
+
+
 def _note_conditions(comparison: Comparison, contender: Contender, loaded: Loaded) -> None:
     conditions = {
         _FILLED: contender.fills_gaps and loaded.kind == "tracks" and np.isnan(loaded.data).any(),
         _UNFLAGGED: comparison.outliers and contender.ignores_outliers(loaded.kind),
+        _ZERO: contender.zero_meant_outlier,
     }
     for condition, holds in conditions.items():
         if holds and contender.name not in comparison.conditions.setdefault(condition, []):

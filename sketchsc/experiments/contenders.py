@@ -13,7 +13,7 @@ from sketchsc._core.feedback import InputError
 from sketchsc.experiments import own_methods
 from sketchsc.experiments.label_files import GivenLabels
 from sketchsc.experiments.sequences import Loaded, Sequence
-from sketchsc.io.values import encode_labels
+from sketchsc.io.values import as_text, encode_labels
 from sketchsc.methods import METHODS, Method, Options, get_method, run
 
 _WARM_UP_ROWS = 150
@@ -24,6 +24,7 @@ class Contender(ABC):
 
     is_run = True  # Otherwise it has neither a time nor seeds.
     fills_gaps = False
+    zero_meant_outlier = False
 
     def __init__(self, name: str) -> None:
         self.name = self.label = name
@@ -110,7 +111,19 @@ class Given(Contender):
             )
 
     def labels(self, sequence: Sequence, loaded: Loaded, options: Options) -> np.ndarray:
-        return _checked(self.source.read(sequence, loaded), len(loaded.truth))
+        values = self.source.read(sequence, loaded)
+        labels = _checked(values, len(loaded.truth))
+        if (
+            "outliers" in options.settings
+            and labels.min() == 0
+            and labels.max() > loaded.truth.max()
+        ):
+            # MATLAB counts clusters from 1, and its users mark outliers with 0.
+            codes = encode_labels(np.append(as_text(values), as_text(np.zeros(1))))
+            zeros = codes[:-1] == codes[-1]
+            self.zero_meant_outlier |= bool(zeros.any())
+            return encode_labels(np.where(zeros, -1, labels))
+        return labels
 
 
 def _checked(result: Any, n: int) -> np.ndarray:

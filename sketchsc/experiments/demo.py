@@ -1,6 +1,5 @@
 """The demo: the paper's data, sketched both ways and clustered, beside SSC and TSC."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,8 @@ from matplotlib.figure import Figure
 
 from sketchsc import error_fraction, load_sketch
 from sketchsc._core.checks import format_bytes
-from sketchsc._core.feedback import note, progress
+from sketchsc._core.feedback import progress
+from sketchsc._core.jit import stopwatch
 from sketchsc._core.text_table import TextTable
 from sketchsc.datasets import make_subspaces
 from sketchsc.experiments.experiment import silently
@@ -44,18 +44,16 @@ def run_demo(folder: Path, seed: int) -> TextTable:
     points_file, anchored_file, uniform_file, picture = (folder / name for name in DEMO_FILES)
     points, truth = make_subspaces(_N, _K, _DIM, _FEATURES, noise=_NOISE, random_state=seed)
     write_points(points_file, points.shape, points.dtype, [(points, truth)])
-    note("loading the kernels; the first run also compiles them, which takes about half a minute")
-    with ScratchFolder() as scratch:
+    with ScratchFolder() as scratch:  # A small run first keeps imports out of the times.
         few = points[:_WARM_UP_POINTS]
         for method in progress(_methods(few, few, scratch, seed).values(), "Loading", 4):
             with silently():
                 method()
     runs = []
     for name, method in progress(_methods(points, points_file, folder, seed).items(), "Running", 4):
-        with silently():
-            start = time.perf_counter()
-            labels, seconds = method(), time.perf_counter() - start
-        runs.append(_Run(METHODS[name].label, labels, error_fraction(truth, labels), seconds))
+        with silently(), stopwatch() as watch:
+            labels = method()
+        runs.append(_Run(METHODS[name].label, labels, error_fraction(truth, labels), watch.seconds))
 
     save(_draw(points, anchored_file, runs[0].labels), picture)
     sketches = [f"{path.name}, {_size(path)}" for path in (anchored_file, uniform_file)]

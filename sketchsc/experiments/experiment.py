@@ -33,13 +33,17 @@ class MissingDataError(InputError):
 
 @contextmanager
 def without_notes() -> Iterator[None]:
-    """Hold back notes. Warnings and bars stay."""
-    level = logger.level
-    logger.setLevel(logging.WARNING)
+    """Hold back notes, but for those that explain a wait. Warnings and bars stay."""
+    from sketchsc._core.jit import KERNEL_NOTES  # It loads Numba, which `--help` does not need.
+
+    def passes(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO or record.getMessage() in KERNEL_NOTES
+
+    logger.addFilter(passes)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logger.removeFilter(passes)
 
 
 @contextmanager

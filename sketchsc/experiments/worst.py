@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sketchsc.experiments.compare import Comparison, Score
+from sketchsc.experiments.compare import Comparison, Score, mark_wrong
 from sketchsc.experiments.experiment import silently
 from sketchsc.experiments.sequences import Sequence
-from sketchsc.metrics import mistakes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,13 +56,11 @@ def draw_worst(comparison: Comparison, sequences: list[Sequence]) -> "Figure":
     for name in names:
         with silently():
             loaded = next(sequence for sequence in sequences if sequence.name == name).load()
-        scored = (loaded.truth >= 0) | comparison.outliers
         runs = zip(comparison.scores, comparison.labels, strict=True)
         own = sorted((r for r in runs if r[0].sequence == name), key=lambda r: r[0].error_percent)
         results = {}
         for score, labels in own:  # The worst seed comes last, and stays.
-            wrong = np.zeros(len(labels), bool)
-            wrong[scored] = mistakes(loaded.truth[scored], labels[scored])
+            wrong = mark_wrong(loaded.truth, labels, comparison.outliers)
             title = f"{comparison.titles[score.method]}: {score.error_percent:.1f}% wrong"
             results[score.method] = Result(title, labels, wrong)
         data = loaded.data if isinstance(loaded.data, np.ndarray) else None

@@ -11,7 +11,7 @@ from sketchsc._core.text_table import printable
 from sketchsc.plots.marks import cluster_style, draw_clusters, spread_rows
 from sketchsc.plots.points import flat_view
 
-_PANEL_INCHES = 3.8
+_PANEL_INCHES = 3.4
 _TITLE_LENGTH = 40
 
 
@@ -35,13 +35,13 @@ class Case(NamedTuple):
 def plot_comparison(cases: list[Case]) -> Figure:
     """Draw a row for each case: the truth, then each result in the colours that match it."""
     columns = 1 + len(cases[0].results)
-    size = (_PANEL_INCHES * columns, 0.75 * _PANEL_INCHES * len(cases) + 0.5)
+    views = [_paths(case.data, case.truth) for case in cases]
+    shape = np.sqrt(np.median([_aspect(paths) for _, paths in views]))  # Panels keep their area.
+    size = (columns * _PANEL_INCHES * shape, len(cases) * (_PANEL_INCHES / shape + 0.3) + 0.3)
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle("The worst sequences. Rings mark mistakes, and grey marks outliers")
-    for case, panels in zip(
-        cases, figure.subplots(len(cases), columns, squeeze=False), strict=True
-    ):
-        rows, paths = _paths(case.data, case.truth)
+    grid = figure.subplots(len(cases), columns, squeeze=False)
+    for case, (rows, paths), panels in zip(cases, views, grid, strict=True):
         truth = Result(f"{case.name}: truth", case.truth, np.zeros(len(case.truth), bool))
         for axes, result in zip(panels, [truth, *case.results], strict=True):
             if result is None:
@@ -65,6 +65,11 @@ def _paths(data: np.ndarray | None, truth: np.ndarray) -> tuple[np.ndarray, np.n
     return rows, (view * [1.0, -1.0])[:, None]  # The panels count y from the top, as images do.
 
 
+def _aspect(paths: np.ndarray) -> float:
+    width, height = np.ptp(paths[np.isfinite(paths[..., 0])], axis=0)
+    return float(np.clip(width / height, 1, 4)) if height else 1.0
+
+
 def _draw(
     axes: Axes, rows: np.ndarray, paths: np.ndarray, result: Result, truth: np.ndarray
 ) -> None:
@@ -86,8 +91,8 @@ def _named_as_truth(result: Result, truth: np.ndarray) -> np.ndarray:
     """Give each cluster the number of the true one that it matches, and the others new numbers."""
     labels = result.labels
     names = np.full(labels.max() + 2, -2)  # The last place is that of label -1.
-    for rows in (truth < 0, truth >= 0):  # Unscored outliers count as right in any cluster.
-        names[labels[rows & ~result.wrong]] = truth[rows & ~result.wrong]
+    right = (truth >= 0) & ~result.wrong
+    names[labels[right]] = truth[right]
     unmatched = np.flatnonzero(names[:-1] == -2)
     names[unmatched], names[-1] = truth.max() + 1 + np.arange(len(unmatched)), -1
     return names[labels]

@@ -130,6 +130,13 @@ def test_outliers_are_scored_only_when_asked(run):
     assert errors(plain, "mine:by_side") == errors(scored, "mine:flagging") == [0]
     assert errors(scored, "mine:by_side") == [20]
     assert list(scored["conditions"].values()) == [["tsc"]]
+    savemat("wild.mat", {"label": truth + 1.0})  # MATLAB's outliers are 0.
+    np.savetxt("one.txt", np.zeros(20))
+    given = run.json(
+        "compare wild.npz --methods tsc --outliers --given a=wild.mat --given b=one.txt"
+    )
+    assert errors(given, "a") + errors(given, "b") == [0, 50]
+    assert list(given["conditions"].values()) == [["tsc"], ["a"]]
 
 
 def test_python_gives_the_command_s_table(run):

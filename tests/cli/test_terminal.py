@@ -1,5 +1,6 @@
 """What every command shares: help, exit statuses, progress, and stopping cleanly."""
 
+import ctypes
 import os
 import signal
 import subprocess
@@ -101,3 +102,16 @@ def test_a_closed_pipe_ends_quietly(run):
     os.close(writer)
     assert done.returncode == 141
     assert done.stderr.count(b"\n") == 1  # The note on what was read.
+
+
+@posix
+@pytest.mark.parametrize(
+    "afterwards", [lambda: [time.sleep(0.01) for _ in range(60_000)], lambda: 1 / 0, lambda: None]
+)
+def test_an_interruption_inside_a_callback_from_c_still_stops(capsys, afterwards):
+    def work():  # LLVM calls back into Python in this way while Numba compiles.
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGTERM))()
+        afterwards()
+
+    assert terminal.run(work) == 130
+    assert capsys.readouterr().err == "stopped: interrupted\n"

@@ -1,6 +1,5 @@
 """Figure (c): run time against the number of points."""
 
-import time
 from functools import cache
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numba.core import event
 
 from sketchsc._core.feedback import InputError
+from sketchsc._core.jit import stopwatch
 from sketchsc._core.threads import thread_count
 from sketchsc.experiments.experiment import Experiment, Job, Row
 from sketchsc.experiments.figures import setting
@@ -64,17 +63,13 @@ def _warm_up(name: str) -> None:
 def run(job: Job) -> dict[str, Any]:
     _warm_up(job["method"])
     points, truth = setting.draw_points(job)
-    for _ in range(2):  # A run in which Numba compiled or loaded a kernel is timed again.
-        with event.install_recorder("numba:compiler_lock") as compilations:
-            start = time.perf_counter()
-            try:
-                labels = setting.cluster(points, job["method"], K, job["seed"])
-            except InputError as refusal:
-                return {"refused": f"at n = {job['n']:,}, {refusal}"}
-            seconds = time.perf_counter() - start
-        if not compilations.buffer:
-            break
-    return {"seconds": seconds, "error": error_fraction(truth, labels), "threads": thread_count()}
+    try:
+        with stopwatch() as watch:
+            labels = setting.cluster(points, job["method"], K, job["seed"])
+    except InputError as refusal:
+        return {"refused": f"at n = {job['n']:,}, {refusal}"}
+    error = error_fraction(truth, labels)
+    return {"seconds": watch.seconds, "error": error, "threads": thread_count()}
 
 
 def draw(rows: list[Row]) -> Figure:
