@@ -85,9 +85,10 @@ class Baseline(ClusterMixin, BaseEstimator, ABC):
         far = find_far_rows(rows)
         if not 0 < (count := np.count_nonzero(far)) <= len(data) - k:
             return self._label(data, k, seed)
+        first = far.argmax() + 1
         warn(
-            f"{count:,} of the rows, from row {far.argmax() + 1:,} on, lie over {FAR} times as far "
-            f"out as the rest; {type(self).__name__} clusters the rest, and labels those by angle"
+            f"{type(self).__name__} sets aside {count:,} of the rows, from row {first:,} on, "
+            f"as over {FAR} times as far out as the rest, and labels them only by angle"
         )
         labels = np.empty(len(data), np.int64)
         labels[~far] = self._label(data[~far], k, seed)
