@@ -8,21 +8,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sketchsc import io
 from sketchsc._core.checks import require_memory
 from sketchsc._core.feedback import InputError, note
 from sketchsc._core.rows import as_rows
-from sketchsc.io.folders import list_entries
-from sketchsc.io.images import list_images
-from sketchsc.io.kinds import guess_kind
+from sketchsc.io.folders import images_in, list_entries
+from sketchsc.io.kinds import guess_kind, open_as
 from sketchsc.io.limits import check_file
 from sketchsc.io.options import AUTOMATIC, ReadOptions
 from sketchsc.io.points import Points, open_points
 from sketchsc.io.signatures import is_video
 from sketchsc.io.spool import Spool
-from sketchsc.io.tracks import Tracks, open_tracks
+from sketchsc.io.tracks import Tracks
 from sketchsc.io.truth import read_label_file
-from sketchsc.io.values import encode_labels
 from sketchsc.sketch.store import is_sketch
 
 if TYPE_CHECKING:
@@ -75,7 +72,7 @@ KINDS = {
         "points",
         "{n_points:,} points × {n_features:,} features",
         lambda found: {"n_points": found.rows.shape[0], "n_features": found.rows.shape[1]},
-        (*_FOR_TABLES, "ids"),
+        (*_FOR_TABLES, "ids", "missing"),
     ),
     "Tracks": InputKind(
         "tracks",
@@ -105,7 +102,7 @@ KINDS = {
         lambda found: {
             name: getattr(found.graph, name) for name in ("n_nodes", "n_edges", "absent")
         },
-        ("kind", "labels", "absent"),
+        ("kind", "key", "labels", "columns", "header", "decimal", "ids", "weights", "absent"),
     ),
 }
 KIND_NAMED = {kind.name: kind for kind in KINDS.values()}
@@ -144,10 +141,10 @@ def open_input(
     first, *rest = paths
     if is_sketch(first):
         if not rest:
-            yield _open_sketch(first, None, options)
+            yield _open_sketch(first, None, options, scratch)
             return
         with open_input(rest, options, scratch) as source:
-            yield _open_sketch(first, source, options)
+            yield _open_sketch(first, source, options, scratch)
     elif rest:
         for path in paths:
             if is_sketch(path) or _kind(path, options) != "points":
@@ -155,7 +152,7 @@ def open_input(
                     f"{path} does not hold points, so it cannot be joined; give it alone"
                 )
         yield open_points(paths, options, scratch)
-    elif is_video(first) or (options.kind == "tracks" and first.is_dir() and list_images(first)):
+    elif is_video(first) or (options.kind == "tracks" and images_in(first)):
         yield _track(first, options)
     else:
         entries = list_entries(first)
@@ -165,7 +162,7 @@ def open_input(
                 "as one data set, or use `sketchsc compare` to score each"
             )
         with entries[0].on_disk(scratch) as path:
-            yield _open_file(path, options, scratch)
+            yield open_as(_kind(path, options), path, options, scratch)
 
 
 def _track(video: Path, options: ReadOptions) -> Tracks:
@@ -174,21 +171,7 @@ def _track(video: Path, options: ReadOptions) -> Tracks:
     if options.kind not in (None, "tracks"):
         raise InputError(f"{video} is a video, which is read as tracks; leave out --as")
     _check_options(video, "a video", ("kind",), options)
-    return Tracks(video.stem, motion.track_video(video), video=video)  # type: ignore[attr-defined]
-
-
-def _open_file(path: Path, options: ReadOptions, scratch: Path | None) -> Input:
-    kind = _kind(path, options)
-    if kind == "points":
-        return open_points(path, options, scratch)
-    if kind == "tracks":
-        return open_tracks(path, options)
-    labels = Path(options.labels) if options.labels else None
-    found = io.read_hypergraph(path, labels, absent=options.absent)
-    note(
-        f"read {path}: a hypergraph of {found.graph.n_nodes:,} nodes, {found.graph.n_edges:,} edges"
-    )
-    return found if found.truth is None else found._replace(truth=encode_labels(found.truth))
+    return Tracks(video.stem, motion.track_video(video), video=video)
 
 
 def _kind(path: Path, options: ReadOptions) -> str:
@@ -206,7 +189,9 @@ def _check_options(path: Path, kind: str, allowed: Sequence[str], options: ReadO
             raise InputError(f"--{flag} does not apply to {path}, read as {kind}; leave it out")
 
 
-def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> SketchFile:
+def _open_sketch(
+    path: Path, source: "Input | None", options: ReadOptions, scratch: Path | None
+) -> SketchFile:
     from sketchsc.api import load_sketch
 
     sketch = load_sketch(path)
@@ -216,8 +201,8 @@ def _open_sketch(path: Path, source: "Input | None", options: ReadOptions) -> Sk
         _check_options(path, "sketch", KIND_NAMED["sketch"].options, options)
         if options.labels is None:
             return SketchFile(sketch)
-        labels = read_label_file(Path(options.labels), Spool()).matched(n, None)
-        return SketchFile(sketch, given_truth=encode_labels(labels.load()))
+        labels = read_label_file(Path(options.labels), Spool(scratch)).matched(n, None)
+        return SketchFile(sketch, given_truth=labels.codes())
     if not isinstance(source, Points | Tracks):
         raise InputError(f"only points or tracks can follow the sketch {path}; give it alone")
     if (rows := source.rows.shape[0] if isinstance(source, Points) else len(source.points)) != n:

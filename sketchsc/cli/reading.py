@@ -15,16 +15,20 @@ def _reading(name: str, metavar: str, text: str) -> Any:
 
 _FLAGS = {
     "kind": _reading("--as", "KIND", "What the file holds: points, tracks or hypergraph."),
-    "key": _reading("--key", "NAME", "The array that holds the points or tracks."),
+    "key": _reading("--key", "NAME", "The array or sheet that holds the data."),
     "labels": _reading("--labels", "NAME", "The true labels: a column, an array or a file."),
-    "ids": _reading("--ids", "NAME", "The column or array of ids."),
-    "columns": _reading("--columns", "LIST", "The coordinates, as in x,y,z or 2-51."),
+    "ids": _reading("--ids", "NAME", "The column or array of ids: of points, or of edges."),
+    "columns": _reading("--columns", "LIST", "The coordinates or nodes, as in x,y,z or 2-51."),
     "transpose": _reading(
         "--transpose/--no-transpose", "", "Points are columns, or tracks are (frames, tracks, 2)."
     ),
     "visibility": _reading("--visibility", "NAME", "The array, column or file of visibility."),
     "header": _reading("--header/--no-header", "", "A table's first row names its columns."),
     "decimal": _reading("--decimal", "MARK", "A table's decimal mark: point or comma."),
+    "missing": _reading(
+        "--missing", "ACTION", "Incomplete rows of points: refuse, or drop and label -1."
+    ),
+    "weights": _reading("--weights", "NAME", "An edge list's column of weights, last or none."),
     "absent": _reading(
         "--absent", "MEANING", "An edge not in a hypergraph is zero, or unobserved."
     ),

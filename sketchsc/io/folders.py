@@ -1,21 +1,23 @@
 """The data files in a data set's folder or zip archive."""
 
 import re
-import shutil
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from sketchsc._core.atomic import require_disk
 from sketchsc._core.feedback import InputError
 from sketchsc.io.hypergraphs import HYPERGRAPH_SUFFIXES
-from sketchsc.io.images import list_images
 from sketchsc.io.limits import check_expansion, parsing
-from sketchsc.io.signatures import DATA_SUFFIXES, file_format
+from sketchsc.io.signatures import DATA_SUFFIXES, TEXT_SUFFIXES, file_format
 from sketchsc.io.spool import ScratchFolder
 from sketchsc.io.truth import sidecar
 
+_IMAGE = re.compile(r".*\.(png|jpe?g|p[bgp]m|bmp|tiff?|gif|webp)", re.IGNORECASE)
+_IMAGES_A_TEXT = 10  # With this many images for each text file, the text only describes them.
+_PART = re.compile(r"(.*=.*/.*|(.*/)?part[-._]\d[^/]*|.*-\d+-of-\d+.*)\.parquet")
 _NOT_DATA = re.compile(
     r"(seqlist\.mat|(readme|license|description|node-labels-|node-names-|label-names-).*"
     r"|.*\.labels\.npy)",
@@ -24,13 +26,13 @@ _NOT_DATA = re.compile(
 
 
 class Entry(NamedTuple):
-    """A data file, on its own or inside a zip archive."""
+    """A data file, or a folder of images or of Parquet parts: on its own or in a zip archive."""
 
     path: Path
-    member: str | None = None
+    member: str | None = None  # "" for all of the archive.
 
     def __str__(self) -> str:
-        return str(self.path if self.member is None else f"{self.path}/{self.member}")
+        return str(f"{self.path}/{self.member}" if self.member else self.path)
 
     @property
     def name(self) -> str:
@@ -39,32 +41,33 @@ class Entry(NamedTuple):
 
     @contextmanager
     def on_disk(self, scratch: Path | None = None) -> Iterator[Path]:
-        """Yield the file's path, unpacking it, and any labels beside it, if it is in an archive."""
+        """Yield the path, after unpacking to `scratch` what is in an archive, with its labels."""
         if self.member is None:
             yield self.path
             return
-        member = PurePosixPath(self.member)
-        with ScratchFolder(scratch) as folder:
-            copy = folder / member.name
+        with ScratchFolder(scratch) as parent:
+            folder = parent / self.path.name
             with parsing(self, "zip member"), zipfile.ZipFile(self.path) as archive:
-                for entry in archive.infolist():
-                    if _belongs_to(other := PurePosixPath(entry.filename), member):
-                        _unpack(archive, entry, folder / other.name)
+                names = _shown(archive.namelist())
+                wanted = [name for name in names if _belongs_to(name, self.member)]
+                size = sum(archive.getinfo(name).file_size for name in wanted)
+                require_disk(parent, size, f"unpacking {self}")
+                for entry in map(archive.getinfo, wanted):
+                    is_text = PurePosixPath(entry.filename).suffix.lower() in TEXT_SUFFIXES
+                    check_expansion(entry.compress_size, entry.file_size, self, is_text)
+                copies = {name: Path(archive.extract(name, folder)) for name in wanted}
             try:
-                yield copy
+                yield copies.get(self.member, folder)
             except InputError as error:
-                raise InputError(str(error).replace(str(copy), str(self))) from error
+                raise InputError(str(error).replace(str(folder), str(self.path))) from error
 
 
-def _belongs_to(other: PurePosixPath, data: PurePosixPath) -> bool:
+def _belongs_to(name: str, member: str) -> bool:
+    if not member or name == member:
+        return True
+    other, data = PurePosixPath(name), PurePosixPath(member)
     labels = other.name == sidecar(Path(data.name)).name or other.name.startswith("node-labels-")
-    return other == data or (labels and other.parent == data.parent)
-
-
-def _unpack(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:
-    check_expansion(entry.compress_size, entry.file_size, f"{archive.filename}/{entry.filename}")
-    with archive.open(entry) as packed, target.open("wb") as file:
-        shutil.copyfileobj(packed, file)
+    return labels and other.parent == data.parent
 
 
 def short_name(path: Path) -> str:
@@ -73,24 +76,58 @@ def short_name(path: Path) -> str:
     return stem.removesuffix("_truth").removesuffix("_Tracks").removeprefix("hyperedges-")
 
 
+def files_in(folder: Path) -> list[str]:
+    """Name the files in a folder and its subfolders, with ``2.png`` before ``10.png``."""
+    names = (file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
+    return sorted(_shown(names), key=lambda name: re.sub(r"\d+", lambda x: x[0].zfill(20), name))
+
+
+def images_in(folder: Path) -> list[str]:
+    """Name the images of a folder that is a set of images, and otherwise none."""
+    return _images(files_in(folder)) if folder.is_dir() else []
+
+
+def is_parquet_part(name: str) -> bool:
+    """Tell Parquet data from the files that Spark and Dask keep beside it."""
+    return name.lower().endswith(".parquet") and not re.search("(^|/)_[^=/]*(/|$)", name)
+
+
 def list_entries(path: str | Path) -> list[Entry]:
     """List the data files in a folder or a zip archive, by name. Any other file lists itself."""
     path = Path(path)
     if path.is_dir():
-        files = [file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()]
-        entries = [Entry(path / name) for name in _data_files(files)]
-        if not entries and list_images(path):
-            return [Entry(path)]
+        names = files_in(path)
     elif file_format(path) == "zip":
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
         check_expansion(path.stat().st_size, sum(member.file_size for member in members), path)
-        entries = [Entry(path, name) for name in _data_files([m.filename for m in members])]
+        names = _shown(member.filename for member in members if not member.is_dir())
     else:
         return [Entry(path)]
-    if not entries:
-        raise InputError(f"{path} holds no data files; name a file, or a data set's folder or zip")
-    return entries
+    files = _data_files(names)
+    in_parts = all(name.endswith(".parquet") for name in files) and (
+        path.suffix == ".parquet" or "_SUCCESS" in names or all(map(_PART.fullmatch, files))
+    )
+    if _images(names) or (files and in_parts):
+        return [Entry(path, None if path.is_dir() else "")]
+    if not files:
+        is_zarr = path.suffix == ".zarr" or "zarr.json" in names
+        raise InputError(
+            f"{path} is a Zarr store; save the array as .npy or HDF5"
+            if is_zarr
+            else f"{path} holds no data files; name a file, or a data set's folder or zip"
+        )
+    return [Entry(path / name) if path.is_dir() else Entry(path, name) for name in files]
+
+
+def _shown(names: Iterable[str]) -> list[str]:
+    return [name for name in names if not re.search(r"(^|/)(\.(?!\.?/)|__MACOSX)", name)]
+
+
+def _images(names: list[str]) -> list[str]:
+    images, others = list(filter(_IMAGE.fullmatch, names)), _data_files(names)
+    only_text = all(PurePosixPath(name).suffix.lower() in TEXT_SUFFIXES for name in others)
+    return images if only_text and len(images) > _IMAGES_A_TEXT * len(others) else []
 
 
 def _data_files(names: list[str]) -> list[str]:
@@ -99,7 +136,6 @@ def _data_files(names: list[str]) -> list[str]:
         for name in names
         if (file := PurePosixPath(name)).suffix.lower() in DATA_SUFFIXES | HYPERGRAPH_SUFFIXES
         and not _NOT_DATA.fullmatch(file.name)
-        and not any(part.startswith((".", "__MACOSX")) and part != ".." for part in file.parts)
     }
     if hopkins := {name: file for name, file in files.items() if name.endswith("_truth.mat")}:
         # The download has a stray copy of one sequence, and one with five motions that is not

@@ -1,19 +1,16 @@
 """Images: one to draw tracks over, or a folder of them as points."""
 
-import re
-from pathlib import Path, PurePath
+from pathlib import Path
 
 import numpy as np
 
-from sketchsc._core.feedback import InputError, progress, warn
+from sketchsc._core.feedback import InputError, progress
 from sketchsc._core.rows import RowSource
-from sketchsc.io.limits import check_file, check_shape, parsing
+from sketchsc.io.limits import check_expansion, check_file, check_shape, parsing
 from sketchsc.io.sources import RawRows
 from sketchsc.io.spool import Spool
 
-IMAGE_SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pbm", ".bmp", ".tif", ".tiff", ".gif", ".webp"}
-)
+_FORMATS = ("PNG", "JPEG", "PPM", "BMP", "TIFF", "GIF", "WEBP")
 
 
 def read_image(path: Path) -> np.ndarray:
@@ -25,33 +22,26 @@ def read_image(path: Path) -> np.ndarray:
         return np.asarray(image.convert("RGB"))
 
 
-def natural_order(path: PurePath) -> list[list[str | int]]:
-    """Return a key that sorts ``2.png`` before ``10.png``."""
-    pieces = (re.split(r"([0-9]+)", part) for part in path.parts)
-    return [[int(text) if j % 2 else text for j, text in enumerate(part)] for part in pieces]
-
-
-def list_images(folder: Path) -> list[Path]:
-    """List the images in a folder and its subfolders, in natural order."""
-    files = (file for file in folder.rglob("*") if file.suffix.lower() in IMAGE_SUFFIXES)
-    shown = (f for f in files if not any(p[0] == "." for p in f.relative_to(folder).parts))
-    return sorted(shown, key=natural_order)
-
-
 def image_rows(folder: Path, files: list[Path], spool: Spool) -> RowSource:
     """Return one row of grey levels for each image."""
     from PIL import Image
 
-    numbers = [re.findall(r"[0-9]+", file.stem)[-1:] for file in files if file.parent == folder]
-    if len(numbers) == len(files) > 1 and all(numbers):
-        steps = np.diff([int(number) for (number,) in numbers])
-        if np.all(steps == 1):
-            warn(f"each image in {folder} is a point; if they are frames, pass --as tracks")
     offset, size = spool.size, None
     for file in progress(files, f"Reading {folder.name}", len(files)):
-        with parsing(file, "image"), Image.open(file) as image:
-            if image.size != (size := size or image.size):
-                raise InputError(f"{file} and {files[0]} differ in size; resize them alike")
-            check_shape(shape := (len(files), image.width * image.height), folder)
-            spool.append(np.asarray(image.convert("F")))
-    return RawRows(spool, offset, shape, np.dtype(np.float32))
+        with parsing(file, "image"), Image.open(file, formats=_FORMATS) as image:
+            is_deep = image.mode[0] in "IF"  # Over 8 bits a pixel.
+            if size is None:
+                size, dtype = image.size, np.dtype(np.float32 if is_deep else np.uint8)
+                check_shape(shape := (len(files), image.width * image.height), folder)
+                needed = shape[0] * shape[1] * dtype.itemsize
+                check_expansion(sum(each.stat().st_size for each in files), needed, folder)
+                spool.reserve(needed, folder)
+            if image.size != size or is_deep != (dtype == np.float32):
+                raise InputError(
+                    f"{file} is {image.width} × {image.height}, and differs in size or depth from "
+                    f"{files[0]}, which is {size[0]} × {size[1]}; convert them alike"
+                )
+            if getattr(image, "is_animated", False) and image.format != "MPO":
+                raise InputError(f"{file} holds several frames; save each as a file")
+            spool.append(np.asarray(image.convert("F" if is_deep else "L")))
+    return RawRows(spool, offset, shape, dtype)

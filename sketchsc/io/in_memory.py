@@ -8,11 +8,10 @@ import numpy as np
 
 from sketchsc._core.checks import require_memory
 from sketchsc.io.folders import list_entries
-from sketchsc.io.kinds import guess_kind
+from sketchsc.io.kinds import guess_kind, open_as
 from sketchsc.io.options import from_keywords
-from sketchsc.io.points import PathLike, open_points
-from sketchsc.io.tracks import open_tracks
-from sketchsc.io.values import encode_labels
+from sketchsc.io.points import PathLike, Points, open_points
+from sketchsc.io.tracks import Tracks, open_tracks
 
 
 def read_points(
@@ -25,7 +24,8 @@ def read_points(
     paths : path or list of paths
     **options
         The command's options for reading: `key`, `labels`, `ids`, `columns`, `transpose`,
-        `header` and `decimal`. ``kind="points"`` flattens a stack of images.
+        `header` and `decimal`. ``kind="points"`` flattens a stack of images, and
+        ``missing="drop"`` leaves incomplete rows out of both results.
 
     Returns
     -------
@@ -33,11 +33,17 @@ def read_points(
     truth : int array of shape (n,), or None
         The true classes from 0, in order of first appearance, with -1 for an unlabelled row.
     """
-    points = open_points(paths, from_keywords(options))
+    return _in_memory(open_points(paths, from_keywords(options)))
+
+
+def _in_memory(points: Points) -> tuple[np.ndarray, np.ndarray | None]:
     n, features = points.rows.shape
     remedy = "give the path to `build_sketch`, which reads it in parts"
     require_memory(n * features * points.rows.dtype.itemsize, f"{n:,} points", remedy)
-    return points.rows.read(0, n), points.truth
+    truth = points.truth
+    if truth is not None:
+        truth = (truth if points.kept is None else truth[points.kept]).astype(np.int32)
+    return points.rows.read(0, n), truth
 
 
 def read_tracks(path: PathLike, **options: Any) -> tuple[np.ndarray, np.ndarray | None]:
@@ -80,13 +86,9 @@ def read_dataset(path: PathLike, **options: Any) -> Iterator[tuple[str, Any, np.
     reading = from_keywords(options)
     for entry in list_entries(Path(path)):
         with entry.on_disk() as file:
-            kind = reading.kind or guess_kind(file, reading)
-            data: Any
-            if kind == "hypergraph":
-                from sketchsc.io.hypergraphs.files import read_hypergraph
-
-                data, _, labels = read_hypergraph(file, reading.labels, absent=reading.absent)
-                truth = None if labels is None else encode_labels(labels)
+            found = open_as(reading.kind or guess_kind(file, reading), file, reading)
+            if isinstance(found, Points):
+                yield entry.name, *_in_memory(found)
             else:
-                data, truth = (read_points if kind == "points" else read_tracks)(file, **options)
-        yield entry.name, data, truth
+                data = found.points if isinstance(found, Tracks) else found.graph
+                yield entry.name, data, found.truth

@@ -1,18 +1,26 @@
 """What a file may claim about itself, checked before anything is allocated."""
 
+import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
-from sketchsc._core.checks import format_bytes
+from sketchsc._core.checks import format_bytes, total_memory
 from sketchsc._core.feedback import InputError
 
 MAX_POINTS = 2**31 - 1  # Nodes are 32-bit integers.
 MAX_FEATURES = 10**7
 
-# Real data seldom compresses 100-fold, while a bomb comes near deflate's bound of 1,032.
+# Real data seldom compresses 100-fold, while a bomb comes near deflate's bound of 1,032. Past
+# that ratio, a file is still read if what it unpacks to is no burden.
 MAX_EXPANSION = 250
-HARMLESS_BYTES = 64 * 10**6
+_HARMLESS_TEXT_BYTES = 64 * 10**6  # Text is slow to parse, and grows again as numbers.
+_HARMLESS_BYTES = 500 * 10**6
+
+# A file may number this many rows or nodes without listing them, and so many more an entry.
+_FREE_COUNT = 1_000_000
+_COUNT_PER_ENTRY = 100
 
 
 def check_file(path: Path) -> None:
@@ -29,12 +37,24 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path} is empty; check that it was saved completely")
 
 
-def check_expansion(packed: int, unpacked: int, what: object) -> None:
-    """Refuse compressed data that grows as only a decompression bomb does."""
-    if unpacked > max(HARMLESS_BYTES, MAX_EXPANSION * packed):
+def check_expansion(packed: int, unpacked: int, what: object, text: bool = False) -> None:
+    """Refuse compressed data that grows as a decompression bomb does, to a size that matters."""
+    if unpacked <= max(_HARMLESS_TEXT_BYTES, MAX_EXPANSION * packed):
+        return
+    if text or unpacked > min(_HARMLESS_BYTES, total_memory() // 8):
         raise InputError(
             f"{what} expands from {format_bytes(packed)} to {format_bytes(unpacked)} or more, "
-            f"over the limit of {MAX_EXPANSION} times; if it is real data, save it uncompressed"
+            f"over the limit of {MAX_EXPANSION} times for that size; if it is real data, save it "
+            "uncompressed, or as a sparse matrix"
+        )
+
+
+def check_claim(count: float, items: str, entries: int, what: object) -> None:
+    """Refuse a `count` of rows or nodes that is out of all proportion to the entries listed."""
+    if count > _FREE_COUNT + _COUNT_PER_ENTRY * entries:
+        raise InputError(
+            f"{what} numbers its {items} up to {count:,.15g}, over the limit for its "
+            f"{entries:,} entries; check the file, or leave out the empty ones"
         )
 
 
@@ -48,6 +68,18 @@ def check_shape(shape: tuple[int, int], what: object) -> None:
             f"{what} claims {n:,} points of {features:,} features, over the limits of "
             f"{MAX_POINTS:,} and {MAX_FEATURES:,}; check the file, or split it"
         )
+
+
+def import_extra(module: str, extra: str, what: str) -> ModuleType:
+    """Import an optional library, or say that `what` needs it and how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        library = module.partition(".")[0]
+        raise InputError(
+            f"{what}, which needs {library}; run `pip install {library}`, or install sketchsc "
+            f"with its extra [{extra}]"
+        ) from None
 
 
 @contextmanager

@@ -1,48 +1,90 @@
-"""A file's format, told from its first bytes."""
+"""A file's format, told from its first bytes. One that is known but not read is named."""
 
 import re
 import zipfile
 from pathlib import Path
 
-import h5py
-
 from sketchsc._core.feedback import InputError
 from sketchsc.io.limits import check_file, parsing
+from sketchsc.io.text import first_bytes, text_start
 
-_SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"\x89HDF\r\n": "hdf5",
-    b"MATLAB 7.3 MAT-file": "hdf5",
-    b"MATLAB 5.0 MAT-file": "mat",
-    b"PAR1\x15": "parquet",
+TEXT_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".gz", ".bz2", ".xz"})
+_BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".h5ad", ".mat", ".parquet", ".xlsx", ".ply"}
+DATA_SUFFIXES = TEXT_SUFFIXES | _BINARY_SUFFIXES | {".mtx", ".libsvm"}
+
+_BINARY = {
+    rb"\x93NUMPY": "npy",
+    rb"\x89HDF\r\n|MATLAB 7\.3 MAT-file": "hdf5",
+    rb"MATLAB 5\.0 MAT-file|.{124}(\0\x01IM|\x01\0MI)": "mat",
+    rb"PAR1\x15": "parquet",
+    rb"PK(\x03\x04|\x05\x06)": "zip",
+    rb"(\xef\xbb\xbf)?ply\s+format ": "ply",
 }
-_BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".mat", ".parquet", ".zip"}
-_VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv", ".ogv"}
-_VIDEO = re.compile(rb"\0...ftyp(?!hei|avif|mif1)|\x1aE\xdf\xa3|RIFF....AVI ", re.DOTALL)
+# A version 4 MAT file starts with five small integers: a type, a shape, a flag and a name's length.
+_MAT_4 = re.compile(rb"(.\0\0\0.{8}[\0\1]\0\0\0.\0\0\0|\0\0.{10}\0\0\0[\0\1]\0\0\0.)[A-Za-z]", re.S)
+_TEXT = {
+    r".{0,20}%%MatrixMarket": "mtx",
+    r"(#.*\n)*[-+\d.]+( +qid:\d+)?( +\d+:[-+.\deE]+)+ *(#.*)?\n": "libsvm",
+    # Frames, tracks, a label and a length, and then x, y and a frame.
+    r"\s*\d+ *\n\s*\d+ *\n\s*-?\d+\s+\d+ *\n\s*\S+ +\S+ +\d+ *\n": "freiburg",
+}
 
-DATA_SUFFIXES = (_BINARY_SUFFIXES - {".zip"}) | {".csv", ".tsv", ".txt", ".dat", ".gz"}
+_AS_TABLE = "save the table as CSV"
+_AS_ARRAY = "save the array with numpy.save"
+_AS_EDGES = "read it with NetworkX, and save it with write_weighted_edgelist"
+_UNREAD = {
+    rb"\x80[\x02-\x05]": f"a pickle, which is unsafe to load; {_AS_ARRAY}",
+    rb"ARROW1|FEA1|\xff{4}..\0\0\x10": "an Arrow or Feather file; save it as Parquet",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
+    rb"RD[XA][23]\n|X\n\0\0\0": "an R data file; save the table with write.csv",
+    rb"SQLite format 3": f"an SQLite database; {_AS_TABLE}",
+    rb"<stata_dta>|\$FL[23]@": f"a Stata or SPSS file; {_AS_TABLE}",
+    rb"CDF[\x01\x02\x05]": "a classic NetCDF file; convert it with `nccopy -k nc4`",
+    rb"SIMPLE  =": f"a FITS file; {_AS_ARRAY}",
+    rb"\0\0[\x08-\x0e][\x01-\x04]\0": f"an IDX file, as MNIST comes in; {_AS_ARRAY}",
+    rb'..\0{6}\{"': f"a safetensors file; {_AS_ARRAY}",
+    rb"# Created by Octave": "in Octave's text format; save it with -v7",
+    rb"LASF|# \.PCD|VERSION 0?\.7\s+FIELDS": "a LAS or PCD point cloud; save it as PLY or CSV",
+    rb"C?N?OFF\s+\d|solid .{0,80}facet|# vtk Data|([#mo][^\n]*\n|\s)*(v( +[-+.\de]+){3}\s+){3}": (
+        "a mesh; save its vertices as PLY or CSV"
+    ),
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|P[2356]\s+[#\d][^,]{0,80}\s255\s": (
+        "one image; name a folder of images, each of which is a point"
+    ),
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar": "an archive; unpack it, or use a zip",
+    rb"\s*<.{0,400}<?(graphml|gexf)": f"a GraphML or GEXF graph; {_AS_EDGES}",
+    rb"(Creator[^\n]*\s+)?graph\s+\[|\*[Vv]ertices \d": f"a GML or Pajek graph; {_AS_EDGES}",
+    rb"%PDF-|\s*<(\?xml|!DOCTYPE|html)": f"a PDF, XML or HTML document; {_AS_TABLE}",
+}
+
+_VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv", ".ogv"}
+_VIDEO = re.compile(rb"\0...ftyp(?!hei|avif|mif1)|\x1aE\xdf\xa3|RIFF....AVI ", re.S)
 
 
 def file_format(path: Path) -> str:
-    """Return npy, npz, hdf5 (MAT v7.3 too), mat, parquet, zip or text."""
+    """Return npy, npz, hdf5, mat, mtx, libsvm, parquet, xlsx, ply, freiburg, zip or text."""
     check_file(path)
     with path.open("rb") as file:
-        head = file.read(128)
-    for signature, name in _SIGNATURES.items():
-        if head.startswith(signature):
-            return name
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _zip_format(path)
-    if head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):  # Other writers word the header their way.
+        head = file.read(1024)
+    if name := _first_match(_BINARY, head):
+        return _zip_format(path) if name == "zip" else name
+    if _MAT_4.match(head):
         return "mat"
-    if h5py.is_hdf5(path):  # The signature may follow a user block.
+    if _has_user_block(path):
         return "hdf5"
-    if path.suffix.lower() in _BINARY_SUFFIXES:
+    unpacked = first_bytes(path)[:1024]
+    if name := _first_match(_BINARY, unpacked):
+        raise InputError(f"{path} is a compressed {name} file; unpack it first")
+    if what := _first_match(_UNREAD, unpacked):
+        raise InputError(f"{path} is {what}")
+    if path.suffix.lower() in _BINARY_SUFFIXES | {".zip"}:
         raise InputError(
             f"{path} does not start as a {path.suffix} file does; copy or save it again, "
             "or name it .txt if it is text"
         )
-    return "text"
+    if re.match(r"ply\s+format ", start := text_start(path)):
+        raise InputError(f"{path} is a PLY file in UTF-16 or UTF-32; save it as ASCII")
+    return next((name for pattern, name in _TEXT.items() if re.match(pattern, start)), "text")
 
 
 def is_video(path: Path) -> bool:
@@ -53,10 +95,28 @@ def is_video(path: Path) -> bool:
         return path.suffix.lower() in _VIDEO_SUFFIXES or bool(_VIDEO.match(file.read(16)))
 
 
+def _first_match(patterns: dict[bytes, str], head: bytes) -> str | None:
+    return next((text for pattern, text in patterns.items() if re.match(pattern, head, re.S)), None)
+
+
+def _has_user_block(path: Path) -> bool:
+    """Look for HDF5's signature where the format allows it: at 512 bytes, 1024, 2048 and so on."""
+    with path.open("rb", buffering=0) as file:
+        for power in range(9, path.stat().st_size.bit_length()):
+            file.seek(2**power)
+            if file.read(6) == b"\x89HDF\r\n":
+                return True
+    return False
+
+
 def _zip_format(path: Path) -> str:
     with parsing(path, "zip archive"), zipfile.ZipFile(path) as archive:
         names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return "xlsx"
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError(f"{path} is a spreadsheet or a document; save the table as CSV")
+        raise InputError(f"{path} is a spreadsheet or a document; save the table as .xlsx or CSV")
+    if any(name.endswith("/data.pkl") for name in names):
+        raise InputError(f"{path} is a PyTorch file, which is unsafe to load; {_AS_ARRAY}")
     all_arrays = all(name.endswith(".npy") for name in names)
     return "npz" if all_arrays and path.suffix.lower() != ".zip" else "zip"

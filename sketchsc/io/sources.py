@@ -18,13 +18,13 @@ _SKIP_BYTES = 16 * 2**10  # Reading through a gap of this size costs about as mu
 
 def rows_per_piece(features: int) -> int:
     """Return how many rows of doubles make one piece."""
-    return max(1, PIECE_BYTES // (8 * features))
+    return max(1, PIECE_BYTES // (8 * max(1, features)))
 
 
-def column_pieces(source: RowSource, column: int) -> Iterator[np.ndarray]:
-    """Yield one column from top to bottom, reading a few megabytes at a time."""
+def row_pieces(source: RowSource) -> Iterator[np.ndarray]:
+    """Yield all the rows, unchecked, a few megabytes at a time."""
     for start, stop in spans(source.shape[0], rows_per_piece(source.shape[1])):
-        yield source._read(start, stop)[:, column].astype(source.dtype)
+        yield source._read(start, stop)
 
 
 def runs(indices: np.ndarray, gap: int, length: int) -> Iterator[tuple[slice, int, int]]:
@@ -167,3 +167,19 @@ class SomeColumns(RowSource):
 
     def _take(self, indices: np.ndarray) -> np.ndarray:
         return self.source._take(indices).take(self.positions, axis=1)
+
+
+class SomeRows(RowSource):
+    """Another source, less the rows that `kept` (n,) marks False."""
+
+    def __init__(self, source: RowSource, kept: np.ndarray) -> None:
+        dropped = np.flatnonzero(~kept)
+        self.source, self.kept_before = source, dropped - np.arange(len(dropped))
+        self.shape = (len(kept) - len(dropped), source.shape[1])
+        self.dtype, self.paths, self.columns = source.dtype, source.paths, source.columns
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return self._take(np.arange(start, stop))
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        return self.source._take(indices + np.searchsorted(self.kept_before, indices, "right"))

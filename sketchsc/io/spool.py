@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sketchsc._core.atomic import try_lock
+from sketchsc._core.atomic import require_disk, try_lock
 
 IN_MEMORY_BYTES = 16 * 2**20
 _PREFIX = ".sketchsc-scratch-"
@@ -71,18 +71,23 @@ class Spool:
         self._folder: ScratchFolder | None = None
         self._path: Path | None = None
 
+    def reserve(self, n_bytes: int, what: object) -> None:
+        """Refuse `what` at once if the disk cannot hold the bytes that are to come."""
+        if n_bytes > IN_MEMORY_BYTES:
+            require_disk(self.parent or Path(tempfile.gettempdir()), n_bytes, f"unpacking {what}")
+
     def append(self, data: bytes | np.ndarray) -> None:
         """Add bytes, or an array's bytes in C order."""
-        piece = data if isinstance(data, bytes) else data.tobytes()
-        self._pieces.append(piece)
+        piece = data if isinstance(data, bytes) else np.ravel(data).view(np.uint8).data
         self.size += len(piece)
         if self.size <= IN_MEMORY_BYTES:
+            self._pieces.append(bytes(piece))
             return
         if self._path is None:
             self._folder = ScratchFolder(self.parent)
             self._path = self._folder.path / "spool"
         with self._path.open("ab") as file:
-            file.writelines(self._pieces)
+            file.writelines([*self._pieces, piece])
         self._pieces = []
 
     def open(self) -> BinaryIO:

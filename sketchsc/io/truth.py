@@ -1,23 +1,27 @@
 """True labels from a file of their own, or from an array beside the data."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc._core.feedback import InputError
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc.io.arrays import describe, holds_arrays, list_arrays
 from sketchsc.io.arrays.stored import StoredArray
-from sketchsc.io.names import names_ids, names_labels, plain
-from sketchsc.io.options import AUTOMATIC
+from sketchsc.io.names import means, names_ids, names_labels, plain
+from sketchsc.io.options import ReadOptions
+from sketchsc.io.roles import guessed_truth, named_truth
 from sketchsc.io.spool import Spool
 from sketchsc.io.tables import open_table
-from sketchsc.io.tables.cells import SPACES
+from sketchsc.io.tables.cells import is_number
 from sketchsc.io.tables.delimited import TextTable
-from sketchsc.io.values import TEXT, SpooledText, Values, as_text
+from sketchsc.io.tables.headings import MAX_HEADING_LINES
+from sketchsc.io.tables.table import Column
+from sketchsc.io.values import Values, canonical
 
-_MAX_HEADING_LINES = 5
+_LABELS_ONLY = ReadOptions(decimal="point")  # Labels are never parsed as fractions.
 
 
 class LabelFile(NamedTuple):
@@ -29,28 +33,46 @@ class LabelFile(NamedTuple):
 
     def matched(self, n: int, ids: Values | None, items: str = "points") -> Values:
         """Return one label for each of n items: by id where both sides have ids, else in order."""
-        labels, own_ids = self.labels, self.ids
-        if 0 < (extra := labels.length - n) <= _MAX_HEADING_LINES:
-            values = labels.load()  # In one column of words, only the count reveals a heading.
-            named = values.dtype == TEXT and (extra == 1 or names_labels(values[extra - 1]))
-            if named and not np.any(values[extra:] == values[extra - 1]):
-                return Values(n, lambda: labels.load()[extra:])
+        if ids and self.ids and (labels := self.by_id(ids.text(), items)):
+            return labels
+        labels = self.labels
+        if labels.length == n + 1:  # Only the count reveals a heading with an unusual name.
+            cells = labels.text()
+            if not is_number(cells[0]) and cells[0] not in cells[1:]:
+                return Values.of(cells[1:], origin=labels.origin)
         if labels.length != n:
             raise InputError(
                 f"{self.path} has {labels.length:,} labels for {n:,} {items}; give one for each"
             )
-        if ids is None or own_ids is None:
-            return labels
-        return Values(n, lambda: _in_order_of(as_text(ids.load()), own_ids.load(), labels.load()))
-
-
-def _in_order_of(wanted: np.ndarray, ids: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    if np.array_equal(wanted, ids):
+        if self.ids is not None and not _counts_rows(self.ids):
+            warn(
+                f"the ids in {self.path} are not those of the {items}, so its labels are taken in "
+                "order; to match them by id, name the data's ids with --ids"
+            )
         return labels
-    wanted_order, order = np.argsort(wanted, stable=True), np.argsort(ids, stable=True)
-    if not np.array_equal(wanted[wanted_order], ids[order]):
-        return labels  # Not the same ids: one side has only a row counter.
-    return labels[order[np.argsort(wanted_order)]]
+
+    def n_numbered(self) -> int:
+        """Return how many items the file labels, if it has them in order, and otherwise 0."""
+        return self.labels.length if self.ids is None or _counts_rows(self.ids) else 0
+
+    def by_id(self, wanted: np.ndarray, items: str) -> Values | None:
+        """Look up the ids (n,), if the file has them all or has no others."""
+        if self.ids is None:
+            return None
+        if np.array_equal(own := self.ids.text(), wanted):
+            return self.labels
+        place = {canonical(name): j for j, name in enumerate(own.tolist())}
+        places = np.array([place.get(canonical(name), -1) for name in wanted.tolist()], int)
+        if len(place) < len(own) or (found := np.sum(places >= 0)) < min(len(own), len(wanted)):
+            return None
+        if found < len(wanted):
+            note(f"{self.path} has no label for {len(wanted) - found:,} of the {items}")
+        return Values.of(np.append(self.labels.text(), "")[places], origin=self.labels.origin)
+
+
+def _counts_rows(ids: Values) -> bool:
+    cells = ids.head(100)
+    return any(cells == [str(base + j) for j in range(len(cells))] for base in (0, 1))
 
 
 def sidecar(path: Path) -> Path:
@@ -58,21 +80,41 @@ def sidecar(path: Path) -> Path:
     return path.with_suffix(".labels.npy")
 
 
-def vector_values(array: StoredArray) -> Values:
-    """Return a vector's values, to be loaded later."""
-    if not array.is_vector or array.dtype.kind not in "biufSUTO":
-        raise InputError(f"{array} in {array.path} is not a list of labels or ids; name another")
-    return Values(array.size, lambda: array.load().ravel())
+def arrays_with_sidecar(path: Path) -> list[StoredArray]:
+    """List a file's arrays, and the labels beside a .npy file."""
+    has_sidecar = path.suffix == ".npy" and sidecar(path).is_file()
+    return list_arrays(path) + (list_arrays(sidecar(path)) if has_sidecar else [])
 
 
-def find_label_array(arrays: Sequence[StoredArray], lengths: Collection[int]) -> StoredArray | None:
-    """Find the vector of true labels by its name, or as the only one of whole numbers or text."""
-    vectors = [array for array in arrays if array.is_vector and array.size in lengths]
-    named = [array for array in vectors if names_labels(array.name)]
-    short = [array for array in vectors if plain(array.name) in ("y", "s")]
-    others = [a for a in vectors if a.dtype.kind in "iuSUT" and not names_ids(a.name)]
-    found = named or short or (others if len(others) == 1 else [])
-    return found[0] if found else None
+def named_label_array(arrays: Sequence[StoredArray], lengths: Collection[int]) -> Values | None:
+    """Find the true labels by their name. Among arrays, y and s are such names too."""
+    vectors = [a.values() for a in arrays if _is_list(a, "biufSUTO") and a.size in lengths]
+    short = [x._replace(name="label") for x in vectors if plain(x.name or "") in ("y", "s")]
+    found = named_truth([*vectors, *short])
+    return found and next(x for x in vectors if x.origin == found.origin)
+
+
+def possible_label_arrays(arrays: Sequence[StoredArray], length: int) -> list[Values]:
+    """List the vectors that `guessed_truth` may choose from: the only one of integers or text."""
+    vectors = [a for a in arrays if _is_list(a, "iuSUT") and a.size == length]
+    unnamed = [array.values() for array in vectors if not names_ids(array.name)]
+    return unnamed if len(unnamed) == 1 else []
+
+
+def guessed_label_array(arrays: Sequence[StoredArray], lengths: Sequence[int]) -> Values | None:
+    """Guess the true labels, of the first length that has any."""
+    return guessed_truth([x for length in lengths for x in possible_label_arrays(arrays, length)])
+
+
+def _is_list(array: StoredArray, kinds: str) -> bool:
+    return array.is_vector and array.dtype.kind in kinds
+
+
+def take_label_file(options: ReadOptions, spool: Spool) -> tuple[LabelFile | None, ReadOptions]:
+    """Read the file that --labels names, if it is one. Returns it and the remaining options."""
+    if options.labels and Path(options.labels).is_file():
+        return read_label_file(Path(options.labels), spool), replace(options, labels=None)
+    return None, options
 
 
 def read_label_file(path: Path, spool: Spool) -> LabelFile:
@@ -85,19 +127,40 @@ def read_label_file(path: Path, spool: Spool) -> LabelFile:
             raise InputError(
                 f"{path} holds {describe(arrays)}; give --labels a file with one list of labels"
             )
-        return LabelFile(path, vector_values(named[0]))
-    table = open_table(path, AUTOMATIC)
-    first = table.columns[0]
-    if len(first.cells) == 1:
-        row = np.array([column.cells[0] for column in table.columns], TEXT)
-        return LabelFile(path, Values(len(row), lambda: row))
-    if isinstance(table, TextTable) and table.layout.separator == SPACES and not first.is_distinct:
-        table = TextTable(path, AUTOMATIC, separators=())  # The spaces are inside the labels.
-    columns = table.columns
-    labels = next((c for c in columns if c.name and names_labels(c.name)), columns[-1])
-    wanted = [labels, *(c for c in columns[:1] if c is not labels and c.is_distinct)]
-    collected = [SpooledText(spool) for _ in wanted]
-    for chunk in table.chunks([], wanted):
-        for column, cells in zip(collected, chunk.texts, strict=True):
-            column.extend(cells)
-    return LabelFile(path, *(column.values() for column in collected))
+        return LabelFile(path, named[0].values()._replace(origin=str(path)))
+    table = open_table(path, _LABELS_ONLY)
+    columns = [column for column in table.columns if not column.is_blank] or table.columns
+    if len(columns[0].cells) == 1:
+        return LabelFile(path, Values.of(np.array([c.cells[0] for c in columns]), origin=str(path)))
+    keys = [column for column in columns if column.is_distinct]
+    is_one_column = len(columns) > 1 and not keys and not columns[0].name
+    if isinstance(table, TextTable) and is_one_column and not table.sheet:
+        table = TextTable(
+            path, _LABELS_ONLY, separators=()
+        )  # The separators are inside the labels.
+        columns = table.columns
+    ids = max(keys, key=_is_named_as_ids, default=None) if len(columns) > 1 else None
+    others = [column for column in columns if column is not ids]
+    labels = next((c for c in others if c.name and names_labels(c.name)), others[-1])
+    _, (values, *own_ids) = table.collect([], [labels, *([ids] if ids else [])], (spool, spool))
+    if not own_ids and labels.name is None:
+        values = _below_heading(values)
+    return LabelFile(path, values._replace(origin=str(path)), *own_ids)
+
+
+def _below_heading(labels: Values) -> Values:
+    """Drop the lines down to one that says "label", which in a column of words is like any."""
+    cells = labels.head(1000)
+    for j, cell in enumerate(cells[:MAX_HEADING_LINES]):
+        if (
+            names_labels(cell)
+            and cells.count(cell) == 1
+            and not any(map(names_labels, cells[j + 1 :]))
+        ):
+            return Values.of(labels.text()[j + 1 :])
+    return labels
+
+
+def _is_named_as_ids(column: Column) -> bool:
+    name = column.name
+    return bool(name) and (names_ids(name or "") or means(name, "node") or means(name, "track"))

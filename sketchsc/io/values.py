@@ -1,39 +1,100 @@
 """Columns of labels or ids, which stay out of memory until they are asked for."""
 
-import json
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from sketchsc._core.threads import spans
 from sketchsc.io.spool import Spool
-from sketchsc.io.tables.cells import parse_number
+from sketchsc.io.tables.cells import parse_number, unpack
 
 TEXT = np.dtypes.StringDType()
-_STEP = 2**18
+PIECE_LENGTH = 2**18
+
+_UNLABELLED = (-1, "", "NA", "NaN", "nan", "N/A", "#N/A", "<NA>")
 
 
 class Values(NamedTuple):
-    """One value a row."""
+    """One value a row, from a column, an array or a file."""
 
     length: int
-    load: Callable[[], np.ndarray]
+    pieces: Callable[[], Iterable[np.ndarray]]
+    name: str | None = None
+    origin: str = ""  # As a message names it.
+
+    @staticmethod
+    def of(array: np.ndarray, name: str | None = None, origin: str = "") -> "Values":
+        """Wrap values (n,) that are in memory."""
+        return Values(len(array), lambda: in_pieces(array), name, origin)
 
     @staticmethod
     def joined(parts: Sequence["Values | None"]) -> "Values | None":
         """Put the values of several files end to end, if every file has them."""
         found = [part for part in parts if part is not None]
-        if len(found) < len(parts):
+        if not found or len(found) < len(parts):
             return None
+        return found[0]._replace(
+            length=sum(part.length for part in found),
+            pieces=lambda: chain.from_iterable(part.pieces() for part in found),
+        )
 
-        def load() -> np.ndarray:
-            arrays = [part.load() for part in found]
-            if not all(array.dtype.kind in "biuf" for array in arrays):
-                arrays = [as_text(array) for array in arrays]
-            return np.concatenate(arrays)
+    def text(self) -> np.ndarray:
+        """Return all the values (n,) as strings."""
+        return np.concatenate([np.empty(0, TEXT), *map(as_text, self.pieces())])
 
-        return found[0] if len(found) == 1 else Values(sum(part.length for part in found), load)
+    def head(self, count: int) -> list[str]:
+        """Return the first values, as strings."""
+        cells: list[str] = []
+        for piece in self.pieces():
+            cells += as_text(piece[: count - len(cells)]).tolist()
+            if len(cells) == count:
+                break
+        return cells
+
+    def codes(self) -> np.ndarray:
+        """Number the classes from 0 as they appear, in the smallest signed type that has room.
+
+        A label that is -1, empty or NaN becomes -1.
+        """
+        codes, classes, filled = np.empty(self.length, np.int8), Classes(), 0
+        for piece in self.pieces():
+            numbered = classes.number(piece)
+            codes = codes.astype(np.min_scalar_type(-len(classes) - 1), copy=False)
+            codes[filled : filled + len(piece)] = numbered
+            filled += len(piece)
+        return codes
+
+
+class Classes(dict[object, int]):
+    """The classes seen so far, each with its number. "1", "1.0" and 1 are one class."""
+
+    def number(self, labels: np.ndarray) -> np.ndarray:
+        """Return the number of each label (n,), adding the classes that are new."""
+        if labels.dtype.kind not in "biuf":
+            cells = labels.tolist()
+            known = {cell: self._number(cell) for cell in dict.fromkeys(cells)}
+            return np.fromiter(map(known.__getitem__, cells), np.int32, len(cells))
+        distinct = np.unique(labels)
+        places = np.searchsorted(distinct, labels)
+        first = np.full(len(distinct), len(labels))
+        np.minimum.at(first, places, np.arange(len(labels)))
+        numbers = np.empty(len(distinct), np.int32)
+        numbers[first.argsort()] = [self._number(x) for x in distinct[first.argsort()].tolist()]
+        return numbers[places]
+
+    def _number(self, label: object) -> int:
+        if isinstance(label, bytes):
+            label = label.decode("utf-8", "replace")
+        if isinstance(label, str):
+            label = canonical(label)
+            number = parse_number(label, None) if any(map(str.isdigit, label)) else None
+            label = label if number is None else number
+        if label in _UNLABELLED or label != label:
+            return -1
+        return self.setdefault(label, len(self))
 
 
 class SpooledText:
@@ -41,29 +102,31 @@ class SpooledText:
 
     def __init__(self, spool: Spool) -> None:
         self.spool = spool
-        self.length = 0
         self.extents: list[tuple[int, int]] = []
 
-    def extend(self, cells: list[str]) -> None:
-        """Add the next rows."""
-        encoded = json.dumps(cells).encode()
-        self.extents.append((self.spool.size, len(encoded)))
-        self.spool.append(encoded)
-        self.length += len(cells)
+    def extend(self, packed: bytes) -> None:
+        """Add the next cells, as `pack` gives them."""
+        self.extents.append((self.spool.size, len(packed)))
+        self.spool.append(packed)
 
-    def values(self) -> Values:
-        """Return the whole column, to be loaded later."""
-        return Values(self.length, self._load)
-
-    def _load(self) -> np.ndarray:
-        column, filled = np.empty(self.length, TEXT), 0
+    def pieces(self) -> Iterator[np.ndarray]:
+        """Yield the cells again."""
         with self.spool.open() as file:
             for offset, size in self.extents:
                 file.seek(offset)
-                cells = json.loads(file.read(size))
-                column[filled : filled + len(cells)] = cells
-                filled += len(cells)
-        return column
+                yield np.array(unpack(file.read(size)), object)
+
+
+def in_pieces(array: np.ndarray) -> Iterator[np.ndarray]:
+    """Cut values (n,) into pieces that are cheap to copy."""
+    return (array[start:stop] for start, stop in spans(len(array), PIECE_LENGTH))
+
+
+def canonical(name: str) -> str:
+    """Spell a name one way, whatever its spaces, the form of its accents, or a number's ``.0``."""
+    name = unicodedata.normalize("NFC", " ".join(name.split()))
+    whole, _, decimals = name.partition(".")
+    return whole if whole.isdecimal() and set(decimals) == {"0"} else name
 
 
 def as_text(values: np.ndarray) -> np.ndarray:
@@ -76,23 +139,5 @@ def as_text(values: np.ndarray) -> np.ndarray:
 
 
 def encode_labels(values: np.ndarray) -> np.ndarray:
-    """Number the classes of labels (n,) from 0. A label that is -1, empty or NaN becomes -1."""
-    classes: dict[object, int] = {}
-
-    def code(label: object) -> int:
-        if isinstance(label, bytes):
-            label = label.decode("utf-8", "replace")
-        if isinstance(label, str):  # "1", "1.0" and 1 are one class.
-            label = label.strip()
-            number = parse_number(label, None) if any(map(str.isdigit, label)) else None
-            label = label if number is None else number
-        if label in (-1, "", "NA", "NaN", "nan") or label != label:
-            return -1
-        return classes.setdefault(label, len(classes))
-
-    codes = np.empty(len(values), np.int32)
-    for start, stop in spans(len(values), _STEP):
-        labels = values[start:stop].tolist()
-        known = {label: code(label) for label in dict.fromkeys(labels)}
-        codes[start:stop] = [known[label] for label in labels]
-    return codes
+    """Number the classes of labels (n,) from 0, as 32-bit integers. See `Values.codes`."""
+    return Values.of(values).codes().astype(np.int32)

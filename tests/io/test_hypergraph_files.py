@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sketchsc import Hypergraph, InputError, ResultWarning
-from sketchsc.io import read_hypergraph, write_hypergraph
-from sketchsc.io.hypergraphs import is_hypergraph, lines
+from sketchsc.io import read_hypergraph, text, write_hypergraph
+from sketchsc.io.hypergraphs import is_hypergraph
 
 packed = partial(gzip.compress, mtime=0)  # The time would make test names differ by worker.
 EDGES = [[0, 1, 2], [2, 3], [4]]
@@ -45,6 +46,10 @@ def read(tmp_path_factory):
         "1 2  3\n\n 3\t4\n5 % last\n",
         "a;b;c\n1;2;3\n3;4;\n5;;\n;;\n",
         '# note\n"1", "2", "3", "2"\n"3","4"\n"5"\n',
+        "[1, 2, 3]\n[3, 4]\n[5]\n",
+        '"1,2,3"\n"3,4"\n5\n',
+        ',nodes\n0,"[1, 2, 3]"\n1,"[3, 4]"\n2,[5]\n',
+        "node,role,hyperedge\n1,a,x\n2,b,x\n3,a,y\n3,a,x\n4,b,y\n5,a,z\n",
         ",0,1,2\n0,1,2.0,3.0\n1,3,4.0,\n2,5,,\n",
     ],
 )
@@ -65,6 +70,14 @@ def test_an_edge_list_reads_alike_however_it_was_saved(read, content):
         ",a,b,c,weight\n0,1,2.0,,0.5\n# note\n\n1,2,3.0,,2\n",
         "u v w\n1 2 0.5\n2 3 2\n",
         "# weights: last\nx y 0.5\ny z 2\n",
+        "1 2 0.5\n2 3 2\n",
+        "x y 0.5\ny z 2\n",
+        "x;y;0,5\ny;z;2,0\n",
+        "# source target weight\n1 2 0.5\n2 3 2\n",
+        "x y {'weight': 0.5, 'kind': 'a b'}\ny z {'weight': np.float64(2.0)}\n",
+        "edge,node,weight\na,1,0.5\nb,2,2\na,2,0.5\nb,3,2\n",
+        "nodes,weight\n1,2,0.5\n2,3,2\n",
+        "src,dst,weight\n1,2,0.5\n2,3,2\nTotal,,2.5\n",
     ],
 )
 def test_weights_in_an_edge_list(read, content):
@@ -110,16 +123,16 @@ def test_the_four_kinds_of_hmetis_file(read, content, weights):
         ("edges.txt", "1,2\n\n3,x4\n", "line 3: 'x4' is not a number"),
         ("edges.txt", "1,2\n3,nan\n", "line 2: 'nan'"),
         ("edges.txt", "1,2\n3,-4\n", "line 2: found -4"),
-        ("edges.txt", "1,2,0.5\n", "weights: last"),
-        ("edges.txt", "# weights: last\n1,2,-1\n", "line 2: found -1; weights"),
+        ("edges.txt", "1,2.5,3\n", "found 2.5"),
+        ("edges.txt", "# weights: last\n1,2,-1\n", "line 2: the weight is '-1'"),
         ("edges.txt", "from,to,weight\n1,2,3\n\n1,3,\n", "line 4: the weight is ''"),
-        ("edges.txt", 'from,to,weight\n1,2,"1,200"\n', "line 2: the weight is '1,200'"),
-        ("edges.txt", "from,to\n1,2\n1,2,3\n", "Expected 2 fields"),
-        ("edges.txt", "x,y,3\ny,z,4\n", "ends in a number"),
+        ("edges.txt", 'from,to,weight\n1,2,"1,200"\n', "--decimal"),
+        ("edges.txt", "from,to\n1,2\n1,2,3\n", "line 3 has more cells than the 2"),
         ("edges.txt", "1,2\n3,#N/A,4\n", "line 2: '#N/A'"),
         ("edges.txt", "n/a,2,3\n3,4\n", "line 1: 'n/a'"),
-        ("edges.txt", "edge,node\n1,1\n1,2\n", "each edge on one line"),
-        ("edges.txt", "1,2\n3,99999999\n", "up to 99,999,999"),
+        ("edges.txt", "edge,node\n1,1\n,2\n", "line 3 names no edge"),
+        ("edges.txt", "# nodes: 99999999\n1,2\n", "up to 99,999,999"),
+        ("a.json", '{"nodes": [], "links": []}', "NetworkX's or XGI's own JSON"),
         ("edges.txt", "# nodes: " + "9" * 5000 + "\n1,2\n", "up to inf"),
         ("edges.txt", packed(b" " * 10**8, 6), "over the limit of 250"),
         ("a.hgr", "9999999999999 3\n1 2\n", "promises 9,999,999,999,999 edges"),
@@ -141,19 +154,23 @@ def test_a_bad_file_is_refused_with_the_cause(read, name, content, cause):
 
 
 def test_lines_are_counted_across_chunks(read, monkeypatch):
-    monkeypatch.setattr(lines, "_CHUNK_CHARACTERS", 8)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 8)
     assert read(CLEAN * 5).graph.edges() == EDGES * 5
     with pytest.raises(InputError, match="line 16"):
         read(CLEAN * 5 + "1,2,3,?\n")
 
 
 @seeded
-@given(st.lists(st.lists(st.integers(0, 10**20))), st.sampled_from([" ", "\t", "  "]))
-def test_numbers_are_parsed_as_python_parses_them(rows, space):
-    text = "".join(space.join(map(str, row)) + "\n" for row in rows)
-    values, sizes = lines._parse(text, None, 0)
-    assert values.tolist() == [float(word) for word in text.split()]
-    assert sizes.tolist() == [len(row) for row in rows]
+@given(
+    st.lists(st.lists(st.integers(0, 10**20), min_size=2, unique=True), min_size=1, max_size=12),
+    st.sampled_from([" ", "\t", "  ", ",", ", ", ";"]),
+    st.sampled_from([16, 10**6]),
+)
+def test_ids_of_any_size_are_kept_exactly(read, rows, separator, block):
+    content = "".join(separator.join(map(str, row)) + "\n" for row in rows)
+    with mock.patch.object(text, "BLOCK_BYTES", block):
+        graph, ids, _ = read(content, weights="none", header=False)
+    assert [[int(ids[node]) for node in edge] for edge in graph.edges()] == rows
 
 
 def test_hif_weights_of_both_libraries(read):

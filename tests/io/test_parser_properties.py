@@ -5,6 +5,7 @@ import gzip
 import io
 import warnings
 from contextlib import suppress
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,9 +19,10 @@ from sketchsc.inputs import describe_input
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.points import open_points
 from sketchsc.io.sources import runs
+from sketchsc.io.tables.arrow import parse_with_arrow
 from sketchsc.io.tables.cells import parse_number
 from sketchsc.io.tracks import open_tracks
-from sketchsc.io.writers import label_table, spreadsheet_safe
+from sketchsc.io.writers import label_table, spreadsheet_safe, write_labels
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
@@ -100,6 +102,45 @@ def test_any_text_is_read_or_refused(folder, text, options):
         assert 0 < facts.get("n_points", facts.get("n_tracks")) <= len(text)
 
 
+ODD_CELLS = ["", "NA", "nan", "inf", " 2", "+1", "1e3", "1_0", "0x1", '"3"', ' "a,b"', '"a\nb"']
+ODD_CELLS += ["é", "#7", "# x", "1,5", "1.", ".", "−1", "Total", "\n", "\t", '"', "1d2", "\0"]
+
+
+@settings(seeded, max_examples=80)
+@given(
+    st.dictionaries(
+        st.tuples(st.integers(8, 39), st.integers(0, 3)), st.sampled_from(ODD_CELLS), max_size=3
+    ),
+    st.sampled_from([",.", ";,", "\t.", " ."]),
+    st.sampled_from([None, "drop"]),
+)
+def test_pyarrow_and_the_size_of_blocks_change_no_result_and_no_error(folder, odd, marks, missing):
+    rows = [[f"p{i}", f"{i}{marks[1]}1", f"-0{marks[1]}{i}3", "ab"[i % 2]] for i in range(40)]
+    for (i, j), cell in odd.items():
+        rows[i][j] = cell
+    lines = [marks[0].join(row) + "\n" for row in [["id", "u", "v", "label"], *rows]]
+    (folder / "a.csv").write_text("".join(lines), "utf-8")
+
+    def outcome(block, arrow):
+        with (
+            mock.patch("sketchsc.io.text.BLOCK_BYTES", block),
+            mock.patch("sketchsc.io.tables.delimited.parse_with_arrow", arrow),
+        ):
+            try:
+                points = open_points(folder / "a.csv", ReadOptions(missing=missing))
+            except InputError as error:
+                return str(error)
+        ids = points.ids is not None and points.ids.tolist()
+        return points.rows.read(0, points.rows.shape[0]).tolist(), points.truth.tolist(), ids
+
+    parsed = []
+    with_arrow = outcome(64, lambda *a: parsed.append(parse_with_arrow(*a)) or parsed[-1])
+    assert with_arrow == outcome(64, lambda *a: None)
+    assert odd or any(parsed)
+    if '"' not in odd.values():  # Where a stray quote ends is anybody's guess.
+        assert with_arrow == outcome(10**6, lambda *a: None)
+
+
 def saved(write):
     write(file := io.BytesIO(), np.arange(24.0).reshape(8, 3) / 7)
     return file.getvalue()
@@ -156,3 +197,16 @@ def test_any_id_survives_as_text_that_no_spreadsheet_runs(ids):
     for (cell, *_), name in zip(rows, ids, strict=True):
         assert cell in (name, f"'{name}")
         assert not cell.lstrip().startswith(tuple("=+-@")) or cell[1:].isdigit()
+
+
+def test_labels_are_written_from_anything_that_can_be_sliced(folder):
+    class Sliced:
+        def __len__(self):
+            return 3
+
+        def __getitem__(self, rows):
+            return np.array([127, -1, 0], np.int8)[rows]
+
+    assert b"".join(label_table(Sliced())) == b"label\n127\n-1\n0\n"
+    write_labels(folder / "labels.npy", Sliced(), None, None)
+    assert np.load(folder / "labels.npy").tolist() == [127, -1, 0]

@@ -1,6 +1,7 @@
 """Points in text and Parquet tables."""
 
 import gzip
+import lzma
 import sys
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 import pytest
 
 from sketchsc import InputError
+from sketchsc.io import text as text_files
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.points import open_points
-from sketchsc.io.tables import delimited
 
 X = np.random.default_rng(0).standard_normal((60, 4)).round(5)
 Y = np.arange(60) % 3
@@ -60,6 +61,9 @@ FORMS = {
     "CR": CLEAN.replace("\n", "\r"),
     "decimal commas": NAMED.to_csv(sep=";", decimal=","),
     "quoted decimal commas": NAMED.to_csv(decimal=","),
+    "units": CLEAN.replace("label\n", "label\n,mm,mm,-,s,\n"),
+    "groups above the names": ",first,,second,,\n" + CLEAN,
+    "xz": lzma.compress(CLEAN.encode()),
     "R's row names": CLEAN.removeprefix("id,"),
 }
 
@@ -67,7 +71,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("chunk", [200, 10**6])
 def test_every_form_reads_as_the_clean_file(read, monkeypatch, form, chunk):
-    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", chunk)
+    monkeypatch.setattr(text_files, "BLOCK_BYTES", chunk)
     rows, truth, ids = read(FORMS[form])
     np.testing.assert_array_equal(rows, X)
     np.testing.assert_array_equal(truth, Y)

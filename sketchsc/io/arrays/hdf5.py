@@ -1,11 +1,13 @@
-"""HDF5 files, and MAT v7.3, which is HDF5 with every axis reversed."""
+"""One dataset of an HDF5 file. The file is open only during a read, so that it stays writable."""
 
 import math
-import os
 import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import ClassVar, NamedTuple
 
 import h5py
 import numpy as np
@@ -15,76 +17,147 @@ from sketchsc._core.feedback import InputError, progress
 from sketchsc._core.rows import RowSource, working_dtype
 from sketchsc._core.threads import spans
 from sketchsc.io.arrays.stored import StoredArray
-from sketchsc.io.limits import check_expansion, parsing
-from sketchsc.io.sources import RawRows, rows_per_piece, runs
+from sketchsc.io.limits import check_expansion, import_extra, parsing
+from sketchsc.io.sources import RawRows, row_pieces, rows_per_piece, runs
 from sketchsc.io.spool import Spool
+from sketchsc.io.values import PIECE_LENGTH
 
 # A band is the chunks that one row crosses. Two are cached, since threads straddle a boundary.
 _MAX_BAND_BYTES = 48 * 2**20
+_MIN_READ_BYTES = 2**20  # Narrower bands are read together.
+_MAX_CELL_CHARACTERS = 10**4
+
+
+class Coding(NamedTuple):
+    """What a dataset declares about its numbers, by HDF5's and NetCDF's conventions."""
+
+    fill_values: tuple[float, ...] = ()
+    scale: float = 1
+    offset: float = 0
+
+    def decoded(self, values: np.ndarray) -> np.ndarray:
+        if self == Coding():
+            return values
+        numbers = values.astype(working_dtype(values.dtype)) * self.scale + self.offset
+        numbers[np.isin(values, np.array(self.fill_values).astype(values.dtype))] = np.nan
+        return numbers
+
+
+@contextmanager
+def _opened(path: Path, name: str, **cache: int) -> Iterator[h5py.Dataset]:
+    with parsing(path, "HDF5 file"), h5py.File(path, **cache) as file:
+        settings = (dataset := file[name]).id.get_create_plist()
+        for code, _, _, title in map(settings.get_filter, range(settings.get_nfilters())):
+            what = f"{path} is compressed by the filter {title.decode('latin-1')[:20]!r} ({code})"
+            if not h5py.h5z.filter_avail(code):
+                import_extra("hdf5plugin", "hdf5", what)
+            if not h5py.h5z.filter_avail(code):
+                raise InputError(f"{what}, which is unknown; convert it with `h5repack -f GZIP=4`")
+        yield dataset
 
 
 class _ChunkedRows(RowSource):
     """The slices of a chunked matrix along `axis`, each chunk unpacked once in a pass."""
 
-    # HDF5 runs one call at a time anyway. Sharing the open dataset keeps one cache a process,
-    # however many files there are and however many tasks bring their own copy of a source.
-    _lock = threading.Lock()
-    _opened: tuple[Any, Any] = (None, None)
+    # HDF5 runs one call at a time anyway. One cache serves the process, however many files it has.
+    _lock = threading.RLock()
+    _bands: ClassVar[dict[tuple[uuid.UUID, int], np.ndarray]] = {}
 
     def __init__(self, path: Path, dataset: h5py.Dataset, axis: int) -> None:
-        self.path, self.name, self.axis = path, dataset.name, axis
+        self.path, self.name, self.axis, self.token = path, dataset.name, axis, uuid.uuid4()
         self.shape = (dataset.shape[axis], dataset.shape[1 - axis])
         self.stored_dtype, self.dtype = dataset.dtype, working_dtype(dataset.dtype)
         chunk = dataset.chunks or (1, 1)
         self.band_rows, width = chunk[axis], chunk[1 - axis]
         self.band_chunks = math.ceil(self.shape[1] / width)
         self.band_bytes = self.band_chunks * math.prod(chunk) * dataset.dtype.itemsize
-        self.version = object.__hash__(self), os.getpid(), path.stat().st_mtime_ns
 
     def _read(self, start: int, stop: int) -> np.ndarray:
-        with self._lock, parsing(self.path, "HDF5 file"):
-            dataset = self._dataset()
-            return dataset[start:stop] if self.axis == 0 else dataset[:, start:stop].T
+        step = self.band_rows * math.ceil(_MIN_READ_BYTES / self.band_bytes)
+        rows = np.empty((stop - start, self.shape[1]), self.stored_dtype)
+        with self._lock:
+            for first in range(start - start % step, stop, step):
+                part = self._band(first, step)[max(0, start - first) : stop - first]
+                rows[max(0, first - start) :][: len(part)] = part
+        return rows
+
+    def _band(self, first: int, count: int) -> np.ndarray:
+        if (band := self._bands.get((self.token, first))) is None:
+            for older in list(self._bands)[:-1]:
+                self._bands.pop(older, None)
+            with _opened(self.path, self.name, rdcc_nbytes=0) as dataset:
+                band = self._bands[self.token, first] = self._slice(dataset, first, first + count)
+        return band
 
     def _take(self, indices: np.ndarray) -> np.ndarray:
         taken = np.empty((len(indices), self.shape[1]), self.stored_dtype)
-        for at, start, stop in runs(indices, self.band_rows // 8, rows_per_piece(self.shape[1])):
-            taken[at] = self._read(start, stop)[indices[at] - start]
+        steps = runs(indices, self.band_rows // 8, rows_per_piece(self.shape[1]))
+        cache = {"rdcc_nbytes": self.band_bytes, "rdcc_nslots": min(20 * self.band_chunks, 2**20)}
+        with self._lock, _opened(self.path, self.name, **cache) as dataset:
+            for at, start, stop in steps:
+                taken[at] = self._slice(dataset, start, stop)[indices[at] - start]
         return taken
 
-    def _dataset(self) -> h5py.Dataset:
-        key = (self.path, self.name, self.version)
-        if _ChunkedRows._opened[0] != key:
-            _ChunkedRows._opened = (None, None)
-            slots = min(20 * self.band_chunks, 2**20) + 521
-            file = h5py.File(self.path, rdcc_nbytes=2 * self.band_bytes, rdcc_nslots=slots)
-            _ChunkedRows._opened = (key, file[self.name])
-        return _ChunkedRows._opened[1]
+    def _slice(self, dataset: h5py.Dataset, start: int, stop: int) -> np.ndarray:
+        return dataset[start:stop] if self.axis == 0 else dataset[:, start:stop].T
 
     def __del__(self) -> None:
-        # An open dataset would stop its owner from writing the file again.
-        key = _ChunkedRows._opened[0]
-        if key is not None and key[2] == self.version and key[2][1] == os.getpid():
-            _ChunkedRows._opened = (None, None)
+        for key in list(self._bands):
+            if key[0] == self.token:
+                self._bands.pop(key, None)
+
+
+class _DecodedRows(RowSource):
+    def __init__(self, source: RowSource, coding: Coding) -> None:
+        self.source, self.coding = source, coding
+        self.shape, self.dtype = source.shape, source.dtype
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return self.coding.decoded(self.source._read(start, stop))
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        return self.coding.decoded(self.source._take(indices))
 
 
 @dataclass(eq=False)
-class _Hdf5Array(StoredArray):
+class Hdf5Array(StoredArray):
+    """A dataset. MAT v7.3 has `reversed_axes`."""
+
     reversed_axes: bool
+    coding: Coding
 
     def _load(self) -> np.ndarray:
-        with parsing(self.path, "HDF5 file"), h5py.File(self.path) as file:
-            dataset = self._complete(file[self.name])
-            if h5py.check_string_dtype(dataset.dtype):
-                dataset = dataset.asstr("utf-8", "replace")
-            values = np.asarray(dataset[()])
+        with _opened(self.path, self.name) as dataset:
+            values = self._values(self._complete(dataset), ())
         return values.T if self.reversed_axes else values
 
+    def pieces(self) -> Iterator[np.ndarray]:
+        self.check_readable()
+        with _opened(self.path, self.name) as dataset:
+            axis = self._complete(dataset).shape.index(self.size)
+            chunk = dataset.chunks[axis] if dataset.chunks else 1
+        require_memory(chunk * 64, f"the chunks of {self}", "use smaller chunks")
+        for start, stop in spans(self.size, chunk * math.ceil(PIECE_LENGTH / chunk)):
+            with _opened(self.path, self.name) as dataset:
+                piece = self._values(dataset, (slice(None),) * axis + (slice(start, stop),))
+            yield piece.ravel()
+
+    def _values(self, dataset: h5py.Dataset, where: tuple[slice, ...]) -> np.ndarray:
+        if h5py.check_ref_dtype(dataset.dtype):
+            cells = np.asarray(dataset[where])
+            texts = [_cell_text(dataset.file[reference]) for reference in cells.flat]
+            return np.array(texts, object).reshape(cells.shape)
+        if h5py.check_string_dtype(dataset.dtype):
+            return np.asarray(dataset.asstr("utf-8", "replace")[where])
+        return self.coding.decoded(np.asarray(dataset[where]))
+
     def rows(self, transpose: bool, spool: Spool) -> RowSource:
-        axis = int(transpose != self.reversed_axes)
-        with parsing(self.path, "HDF5 file"), h5py.File(self.path) as file:
-            dataset = self._complete(file[self.name])
-            offset = dataset.id.get_offset()
+        rows = self._stored_rows(int(transpose != self.reversed_axes), spool)
+        return rows if self.coding == Coding() else _DecodedRows(rows, self.coding)
+
+    def _stored_rows(self, axis: int, spool: Spool) -> RowSource:
+        with _opened(self.path, self.name) as dataset:
+            offset = self._complete(dataset).id.get_offset()
             if offset is not None and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
                 raw = RawRows(self.path, offset, dataset.shape, dataset.dtype)
                 return raw.transposed() if axis else raw
@@ -95,9 +168,9 @@ class _Hdf5Array(StoredArray):
         # The chunks run along whole columns, so they are unpacked once, in their own order.
         require_memory(2 * across.band_bytes, f"the chunks of {self}", "use smaller chunks")
         copy = RawRows(spool, spool.size, across.shape, across.stored_dtype)
-        steps = spans(across.shape[0], rows_per_piece(across.shape[1]))
-        for start, stop in progress(steps, f"Unpacking {self.path.name}", len(steps)):
-            spool.append(across._read(start, stop))
+        spool.reserve(self.size * self.dtype.itemsize, self.path)
+        for piece in progress(row_pieces(across), f"Unpacking {self.path.name}"):
+            spool.append(piece)
         return copy.transposed()
 
     def _complete(self, dataset: h5py.Dataset) -> h5py.Dataset:
@@ -116,20 +189,14 @@ class _Hdf5Array(StoredArray):
         return dataset
 
 
-def hdf5_arrays(path: Path) -> list[StoredArray]:
-    """Describe every dataset in the file. Links to other files are not followed."""
-    with path.open("rb") as raw:
-        matlab = raw.read(6) == b"MATLAB"
-    arrays: list[StoredArray] = []
-
-    def add(name: str, item: object) -> None:
-        if not isinstance(item, h5py.Dataset) or item.shape is None:
-            return
-        if matlab and (name.startswith("#") or item.attrs.get("MATLAB_class") == b"char"):
-            return
-        shape = item.shape[::-1] if matlab else item.shape
-        arrays.append(_Hdf5Array(path.absolute(), name, shape, item.dtype, matlab))
-
-    with parsing(path, "HDF5 file"), h5py.File(path) as file:
-        file.visititems(add)
-    return arrays
+def _cell_text(cell: h5py.Dataset) -> str:
+    """Read one cell of a MATLAB cell array: a piece of text, or one number."""
+    is_text = cell.attrs.get("MATLAB_class") == b"char"
+    if cell.attrs.get("MATLAB_empty"):
+        return ""
+    if cell.size > (_MAX_CELL_CHARACTERS if is_text else 1) or cell.external or cell.is_virtual:
+        raise InputError(f"{cell.file.filename} has cells that are not labels; name other labels")
+    values = np.ravel(cell[()])
+    return (
+        values.astype("<u2").tobytes().decode("utf-16-le", "replace") if is_text else str(values[0])
+    )

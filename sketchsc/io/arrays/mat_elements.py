@@ -12,6 +12,11 @@ from pathlib import Path
 from sketchsc._core.checks import require_memory
 from sketchsc.io.limits import check_expansion
 
+OBJECT_FAULT = (
+    "is a MATLAB object, such as a table, which only MATLAB reads; convert it with table2array, "
+    "double or cellstr"
+)
+
 _HEADER_BYTES = 128
 _MAX_NESTING = 100
 
@@ -27,6 +32,8 @@ def checked_content(path: Path) -> bytes:
     total = size = path.stat().st_size
     require_memory(3 * size, str(path), remedy)
     content = memoryview(path.read_bytes())
+    if 0 in content[:4]:  # Version 4 has no tags and no compression, and SciPy checks its sizes.
+        return bytes(content)
     order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     pieces: list[bytes | memoryview] = [content[:_HEADER_BYTES]]
     for kind, body in _elements(content[_HEADER_BYTES:], order, alignment=1):

@@ -1,33 +1,22 @@
-"""MAT v5 files, as MATLAB saves by default. The format cannot be read in parts."""
+"""MAT files of version 4, and of 5 as MATLAB saves by default. They cannot be read in parts."""
 
 import io
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
 from scipy import sparse
+from scipy.io.matlab import MatlabOpaque
 
-from sketchsc.io.arrays.mat_elements import checked_content
-from sketchsc.io.arrays.stored import StoredArray
+from sketchsc.io.arrays.mat_elements import OBJECT_FAULT, checked_content
+from sketchsc.io.arrays.sparse import held_sparse
+from sketchsc.io.arrays.stored import StoredArray, held, unreadable
 from sketchsc.io.limits import parsing
 
 _MAX_DEPTH = 8
-
-
-@dataclass(eq=False)
-class _MatlabArray(StoredArray):
-    values: Any
-
-    def _load(self) -> np.ndarray:
-        if not sparse.issparse(self.values):
-            return self.values
-        with parsing(self.path, "MAT file"):
-            self.values.check_format(full_check=True)
-        return self.values.toarray()
 
 
 def matlab_arrays(path: Path) -> list[StoredArray]:
@@ -35,15 +24,21 @@ def matlab_arrays(path: Path) -> list[StoredArray]:
     with parsing(path, "MAT file"), warnings.catch_warnings(action="ignore"):
         variables = scipy.io.loadmat(io.BytesIO(checked_content(path)))
     return [
-        _MatlabArray(path, name, values.shape, values.dtype, values)
+        _described(path, name, values)
         for variable, content in variables.items()
         if not variable.startswith("__")
         for name, values in _flattened(variable, content, _MAX_DEPTH)
     ]
 
 
+def _described(path: Path, name: str, values: Any) -> StoredArray:
+    if isinstance(values, MatlabOpaque):
+        return unreadable(path, name, OBJECT_FAULT)
+    return (held_sparse if sparse.issparse(values) else held)(path, name, values)
+
+
 def _flattened(name: str, values: Any, depth: int) -> Iterator[tuple[str, Any]]:
-    if sparse.issparse(values):
+    if sparse.issparse(values) or isinstance(values, MatlabOpaque):
         yield name, values
     elif not isinstance(values, np.ndarray) or values.size == 0:
         return

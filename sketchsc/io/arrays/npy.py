@@ -13,10 +13,14 @@ from numpy.lib import format as npy_format
 from sketchsc._core.checks import format_bytes
 from sketchsc._core.feedback import InputError
 from sketchsc._core.rows import RowSource
+from sketchsc._core.threads import spans
+from sketchsc.io.arrays.sparse import join_sparse_parts
 from sketchsc.io.arrays.stored import StoredArray
 from sketchsc.io.limits import check_expansion, parsing
-from sketchsc.io.sources import PIECE_BYTES, RawRows
+from sketchsc.io.sources import RawRows
 from sketchsc.io.spool import Spool
+
+_PIECE_BYTES = 2**21
 
 
 @dataclass(eq=False)
@@ -26,28 +30,28 @@ class _NpyArray(StoredArray):
     by_column: bool
 
     def _load(self) -> np.ndarray:
-        if self.dtype.hasobject:
-            raise InputError(
-                f"{self} in {self.path} holds pickled objects, which are unsafe to load; "
-                "save it again after .astype(float) or .astype(str)"
-            )
         with parsing(self.path, "NumPy file"), self._open() as file:
             return npy_format.read_array(file, allow_pickle=False)
+
+    def pieces(self) -> Iterator[np.ndarray]:
+        self.check_readable()
+        with parsing(self.path, "NumPy file"), self._open() as file:
+            file.read(self.offset)
+            for start, stop in spans(self.size, max(1, _PIECE_BYTES // self.dtype.itemsize)):
+                content = file.read((stop - start) * self.dtype.itemsize)
+                yield np.frombuffer(content, self.dtype, stop - start)
+            file.read(1)  # Only at a member's end is its checksum tested.
 
     def rows(self, transpose: bool, spool: Spool) -> RowSource:
         shape = (self.shape[0], self.shape[1])
         if self.member is None:
             rows = RawRows(self.path, self.offset, shape, self.dtype, self.by_column)
-        else:  # Unpacking also verifies the archive's checksum.
-            rows = RawRows(spool, spool.size + self.offset, shape, self.dtype, self.by_column)
-            for piece in self._pieces():
+        else:
+            rows = RawRows(spool, spool.size, shape, self.dtype, self.by_column)
+            spool.reserve(self.size * self.dtype.itemsize, self.path)
+            for piece in self.pieces():
                 spool.append(piece)
         return rows.transposed() if transpose else rows
-
-    def _pieces(self) -> Iterator[bytes]:
-        with parsing(self.path, "NumPy file"), self._open() as file:
-            while piece := file.read(PIECE_BYTES):
-                yield piece
 
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
@@ -74,6 +78,11 @@ def _from_header(path: Path, file: IO[bytes], file_size: int, member: str | None
             f"{path} is cut short or damaged: {array} needs {format_bytes(abs(claimed))}, and "
             f"there are {format_bytes(file_size)}; copy or save it again"
         )
+    if dtype.hasobject:
+        array.fault = (
+            "holds pickled objects, which are unsafe to load; save it again after "
+            ".astype(float) or .astype(str)"
+        )
     return array
 
 
@@ -90,4 +99,4 @@ def npz_arrays(path: Path) -> list[StoredArray]:
         for entry in archive.infolist():
             with archive.open(entry) as file:
                 arrays.append(_from_header(path, file, entry.file_size, entry.filename))
-    return arrays
+    return join_sparse_parts(arrays)

@@ -16,12 +16,16 @@ def is_hypergraph(path: Path | str) -> bool:
     path = Path(path)
     if path.is_dir():
         return any(path.glob("hyperedges-*"))
-    plain = Path(path.name.lower().removesuffix(".gz"))
-    if plain.suffix in ("", ".txt", ".csv", ".tsv"):
+    plain = _unpacked_name(path)
+    if plain.suffix in ("", ".txt", ".csv", ".tsv", ".xlsx", ".parquet"):
         return bool(_EDGE_WORD.search(plain.stem))
     return plain.suffix in HYPERGRAPH_SUFFIXES
 
 
 def format_of(path: Path) -> str:
     """Return the format that a file's name implies: "hmetis", "hif" or "edgelist"."""
-    return _FORMAT_OF_SUFFIX.get(Path(path.name.lower().removesuffix(".gz")).suffix, "edgelist")
+    return _FORMAT_OF_SUFFIX.get(_unpacked_name(path).suffix, "edgelist")
+
+
+def _unpacked_name(path: Path) -> Path:
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower()))

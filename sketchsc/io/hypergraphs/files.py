@@ -3,7 +3,7 @@
 import gzip
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,10 @@ from sketchsc._core.feedback import InputError, note
 from sketchsc.hypergraph.graph import Hypergraph
 from sketchsc.hypergraph.protocols import Absent, EdgeSource
 from sketchsc.io.hypergraphs import edgelist, format_of, hif, hmetis
-from sketchsc.io.hypergraphs.node_labels import find_labels, labels_beside, read_node_labels
+from sketchsc.io.hypergraphs.node_labels import find_labels, labels_beside, node_labels
+from sketchsc.io.options import ReadOptions, from_keywords
+from sketchsc.io.spool import Spool
+from sketchsc.io.truth import read_label_file
 
 
 class HypergraphFile(NamedTuple):
@@ -25,7 +28,11 @@ class HypergraphFile(NamedTuple):
 
 
 def read_hypergraph(
-    path: Path | str, labels: Path | str | None = None, *, absent: Absent | None = None
+    path: Path | str,
+    labels: Path | str | None = None,
+    *,
+    absent: Absent | None = None,
+    **options: Any,
 ) -> HypergraphFile:
     """Read an hMETIS file (.hgr), a HIF file (.json, .hif) or an edge list (any other name).
 
@@ -33,24 +40,42 @@ def read_hypergraph(
     ----------
     path : file, perhaps gzipped, or a folder that holds one ``hyperedges-*`` file
     labels : file, optional
-        True labels, one a line. By default ``node-labels-NAME.txt`` beside the file, if it exists.
+        True labels, one a line or by id. By default
+        ``node-labels-NAME.txt`` beside the file, if it exists.
     absent : {"zero", "unobserved"}, optional
         What an edge that is not listed means. By default what the file says, or else "zero".
+    **options
+        For an edge list, the command's `columns`, `weights`, `ids`, `header`, `decimal` and `key`.
     """
-    path = _edge_file(Path(path))
+    return open_hypergraph(
+        Path(path), from_keywords(options | {"labels": labels, "absent": absent})
+    )
+
+
+def open_hypergraph(
+    path: Path, options: ReadOptions, scratch: Path | None = None
+) -> HypergraphFile:
+    """Read a hypergraph as `read_hypergraph` does, with its labels parsed into `scratch`."""
+    path = _edge_file(path)
     kind = format_of(path)
+    for name in ("columns", "weights", "ids", "header", "key") if kind != "edgelist" else ():
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} applies to edge lists, not to {path}; leave it out")
+    labels = Path(options.labels) if options.labels else None
     if labels is None and kind != "hif" and (labels := find_labels(path)):
         note(f"read the true labels from {labels.name}")
-    truth = None if labels is None else read_node_labels(Path(labels))
+    file = None if labels is None else read_label_file(labels, Spool(scratch))
     if kind == "edgelist":
-        listing = edgelist.read(path, None if truth is None else len(truth))
+        listing = edgelist.read(path, options, file.n_numbered() if file else 0)
     else:
-        listing = hif.read(path) if kind == "hif" else hmetis.read(path)
-    n = len(listing.ids)
-    if truth is not None and len(truth) != n:
-        raise InputError(f"{labels} has {len(truth):,} labels for {n:,} nodes; give one a node")
-    graph = Hypergraph._from_flat(*listing.edges, n, absent or listing.absent)
-    return HypergraphFile(graph, listing.ids, listing.truth if truth is None else truth)
+        listing = hif.read(path) if kind == "hif" else hmetis.read(path, options)
+    if file and kind == "hmetis" and not file.ids:
+        file = file._replace(labels=file.matched(len(listing.ids), None, "nodes"))
+    truth = listing.truth if file is None else node_labels(file, listing.ids)
+    graph = Hypergraph._from_flat(
+        *listing.edges, len(listing.ids), options.absent or listing.absent
+    )
+    return HypergraphFile(graph, listing.ids, truth)
 
 
 def write_hypergraph(graph: EdgeSource, path: Path | str, labels: ArrayLike | None = None) -> None:
@@ -78,7 +103,7 @@ def write_hypergraph(graph: EdgeSource, path: Path | str, labels: ArrayLike | No
 
 
 def _edge_file(path: Path) -> Path:
-    if not path.is_dir():
+    if not path.is_dir() or any(path.rglob("*.parquet")):
         return path
     files = sorted(path.glob("hyperedges-*"))
     if len(files) != 1:

@@ -10,8 +10,8 @@ import numpy as np
 
 from sketchsc._core.feedback import InputError, note, warn
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock, EdgeSource
-from sketchsc.io.hypergraphs.lines import text_chunks
 from sketchsc.io.hypergraphs.listing import Listing, edges_from_one
+from sketchsc.io.text import whole_text
 
 # The standard's schema, as what each field must be and a test of it.
 Rule = tuple[str, Callable[[Any], bool]]
@@ -102,13 +102,15 @@ def _edge_weights(records: list[dict], places: dict[Any, int], path: Path) -> np
 
 
 def _valid_document(path: Path) -> dict[str, Any]:
-    text = "".join(text_chunks(path, 15))
+    text = whole_text(path, 15).decode()
     try:
         document = json.loads(text)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to read; flatten its attributes") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid JSON ({error!s:.100}); correct it") from None
+    if type(document) is list or (type(document) is dict and "incidences" not in document):
+        _name_other_json(document, path)
     if fault := _fault(document, ("incidences",), _DOCUMENT):
         raise InputError(f"{path} is not valid HIF: the top level {fault}")
     for array, (required, rules) in _RECORDS.items():
@@ -116,6 +118,16 @@ def _valid_document(path: Path) -> dict[str, Any]:
             if fault := _fault(record, required, rules):
                 raise InputError(f"{path} is not valid HIF: {array}[{place}] {fault}")
     return document
+
+
+def _name_other_json(document: Any, path: Path) -> None:
+    if type(document) is list:
+        raise InputError(f"{path} is a JSON list, not a HIF hypergraph; save the table as CSV")
+    if "links" in document or "multigraph" in document or "edge-dict" in document:
+        raise InputError(
+            f"{path} is a graph in NetworkX's or XGI's own JSON; save it with "
+            "write_weighted_edgelist or write_hif"
+        )
 
 
 def _fault(record: Any, required: tuple[str, ...], rules: dict[str, Rule]) -> str | None:

@@ -1,18 +1,12 @@
 """What the three formats have in common."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc._core.feedback import InputError
 from sketchsc.hypergraph.passes import pieces
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock, EdgeSource
-
-# A file may number this many nodes without listing them, and so many more for each incidence.
-_FREE_NODES = 1_000_000
-_NODES_PER_INCIDENCE = 100
 
 
 class Listing(NamedTuple):
@@ -22,15 +16,6 @@ class Listing(NamedTuple):
     ids: np.ndarray  # (n,)
     absent: Absent
     truth: np.ndarray | None = None
-
-
-def check_claim(n_nodes: float, n_incidences: int, path: Path) -> None:
-    """Refuse a node count or id that is out of all proportion to the edges listed."""
-    if n_nodes > _FREE_NODES + _NODES_PER_INCIDENCE * n_incidences:
-        raise InputError(
-            f"{path} numbers its nodes up to {n_nodes:,.15g}, but its edges list only "
-            f"{n_incidences:,}; number them consecutively, or use HIF, which takes any ids"
-        )
 
 
 def edges_from_one(graph: EdgeSource) -> Iterator[tuple[list[int], float]]:

@@ -1,17 +1,13 @@
-"""The file of true labels that may lie beside a hypergraph: line i is node i."""
+"""The true labels of a hypergraph's nodes: where they are kept, and which is whose."""
 
-import csv
 import re
-import unicodedata
 from pathlib import Path
 
 import numpy as np
 
-from sketchsc._core.feedback import InputError
-from sketchsc.io.hypergraphs.lines import MAX_HEADING_LINES, is_number, text_chunks
-from sketchsc.io.limits import parsing
-
-_HEADING = re.compile(r"(node[ _-]?)?(label|class|cluster|group|community|truth)s?", re.IGNORECASE)
+from sketchsc._core.feedback import warn
+from sketchsc.io.truth import LabelFile
+from sketchsc.io.values import Values, as_text, canonical
 
 
 def labels_beside(path: Path) -> Path:
@@ -28,26 +24,29 @@ def find_labels(path: Path) -> Path | None:
     return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 
-def read_node_labels(path: Path) -> np.ndarray:
-    """Read one label a line, as integers if all are. A line of several is one joint label."""
-    lines = "".join(text_chunks(path, 40)).split("\n")
-    labels = [
-        line.strip(" \t,;\x1a")
-        for line in lines
-        if not line.lstrip().startswith(("#", "%", "sep="))
-    ]
-    with parsing(path, "file of labels"):
-        labels = [next(csv.reader([x]))[0] if x.startswith('"') else x for x in labels if x]
-    labels = [unicodedata.normalize("NFC", label) for label in labels if label]
-    start = labels[:MAX_HEADING_LINES]
-    if heading := next((j for j, x in enumerate(start, 1) if _HEADING.fullmatch(x)), 0):
-        labels = labels[heading:]
-    elif len(labels) > 1 and not is_number(labels[0]) and all(map(is_number, labels[1:])):
-        labels = labels[1:]
-    if not labels:
-        raise InputError(f"{path} holds no labels; give one a line")
-    if len(set(labels)) == len(labels) and all(re.match(r"\S+[,;\t ]", x) for x in labels):
-        raise InputError(f"{path} seems to hold ids as well as labels; give one label a line")
-    if all(re.fullmatch(r"[+-]?\d{1,18}(\.0*)?", label) for label in labels):
-        return np.array([int(label.partition(".")[0]) for label in labels])
-    return np.array(labels, object)
+def node_labels(file: LabelFile, ids: np.ndarray) -> np.ndarray:
+    """Return the label of each node (n,), as integers if all are.
+
+    Where the file has no ids, its lines go with numbered nodes in the order of their numbers.
+    """
+    names = as_text(ids)
+    if (labels := file.by_id(names, "nodes")) is None:
+        if ids.dtype.kind == "i" or all(map(str.isdecimal, names.tolist())):
+            labels = _by_number(file, np.array([int(name) for name in names.tolist()]))
+        else:
+            labels = file.matched(len(ids), None, "nodes")
+            warn(
+                f"the lines of {file.path} are matched to the nodes in order of first appearance; "
+                "to be sure, give --labels a table of node and label"
+            )
+    cells = [canonical(cell) for cell in labels.text().tolist()]
+    if all(re.fullmatch(r"([+-]?\d{1,18}(\.0*)?)?", cell) for cell in cells):
+        return np.array([int(cell.partition(".")[0] or -1) for cell in cells])
+    return np.array(cells, object)
+
+
+def _by_number(file: LabelFile, numbers: np.ndarray) -> Values:
+    places = numbers - numbers.min(initial=1)
+    if len(numbers) < file.labels.length and places.max(initial=0) < file.labels.length:
+        return Values.of(file.labels.text()[places])  # Some nodes are in no edge, and not listed.
+    return Values.of(file.matched(len(numbers), None, "nodes").text()[numbers.argsort().argsort()])

@@ -1,14 +1,24 @@
-"""Tables with named or numbered columns: delimited text and Parquet."""
+"""Tables with named or numbered columns: text, workbooks, Parquet, PLY and pandas stores."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.signatures import file_format
-from sketchsc.io.tables.delimited import TextTable
-from sketchsc.io.tables.parquet import ParquetTable
-from sketchsc.io.tables.table import Table
+
+if TYPE_CHECKING:
+    from sketchsc.io.tables.table import Table
 
 
-def open_table(path: Path, options: ReadOptions) -> Table:
-    """Look at the start of a table, to learn its columns."""
-    return ParquetTable(path) if file_format(path) == "parquet" else TextTable(path, options)
+def open_table(path: Path, options: ReadOptions) -> "Table":
+    """Look at the start of a table, to learn its columns. A folder holds Parquet parts."""
+    from sketchsc.io.tables import delimited, parquet, ply, store
+
+    match "parquet" if path.is_dir() else file_format(path):
+        case "parquet":
+            return parquet.ParquetTable(path)
+        case "ply":
+            return ply.PlyTable(path)
+        case "hdf5":
+            return store.StoreTable(path, options.key)
+    return delimited.TextTable(path, options)

@@ -3,44 +3,34 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
-from sketchsc._core.feedback import InputError
-from sketchsc.io.text import open_text
-
-MAX_LINE = 32 * 10**6
 SPACES = " "  # As a separator, this stands for any run of blanks.
+MAX_CELL_LINES = 20  # The lines that one quoted cell may span.
 
-_MAX_CELL_LINES = 20
-_FILLER = " \t\n,;|\xa0\x1a\ufeff"
+_FILLER = ' \t\n,;|"\xa0\x1a\ufeff'
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;|\t ]))"(?:[^"]|"")*+("?)')
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "-"}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "-", "nan(ind)", "-nan(ind)"}
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '\xa0\u202f]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:\.\d{3})+,\d*|(?:[ '\xa0\u202f]\d{3})+(?:,\d*)?)"),
 }
+_DATE = re.compile(
+    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])\w{1,9}\3\d{2,4})\b|\d{4}-\d\d|\d\d?:\d\d"
+)
+_QUANTITY = re.compile(r"[^\w]{0,3}\d[\d ]*[.,]\d[\d.,]*\D{0,8}|[$€£]\s?\d+|\d+\s?[%€]")
 
 Line = tuple[int, str]  # Its number in the file, from 1, and its text.
 
 
-def lines_of(path: Path) -> Iterator[Line]:
+def lines_in(block: bytes, first_number: int) -> Iterator[Line]:
     """Yield the lines that are not blank. A line break inside quotes does not end a line."""
-    with open_text(path) as text:
-        number = 0
-        while line := text.readline(MAX_LINE):
-            number += 1
-            first = number
-            while '"' in line and number - first < _MAX_CELL_LINES and _quote_is_open(line):
-                line += text.readline(MAX_LINE - len(line))
-                number += 1
-            if len(line) >= MAX_LINE:
-                raise InputError(
-                    f"{path}: line {first} is over the limit of {MAX_LINE:,} characters; "
-                    "save data this wide as .npy or HDF5"
-                )
-            if line.lstrip(_FILLER + '"'):
-                yield first, line.rstrip("\n")
+    lines = enumerate(block.decode().split("\n"), first_number)
+    for number, line in lines:
+        while '"' in line and line.count("\n") < MAX_CELL_LINES and _quote_is_open(line):
+            line += "\n" + next(lines, (0, ""))[1]
+        if line.lstrip(_FILLER):
+            yield number, line
 
 
 def _quote_is_open(line: str) -> bool:
@@ -50,6 +40,8 @@ def _quote_is_open(line: str) -> bool:
 def is_comment(line: str) -> bool:
     """Tell whether a line starts with a comment mark. Excel's ``#N/A`` is not one."""
     line = line.lstrip()
+    if re.fullmatch("sep=.?", line):  # Excel's hint, which the separator's score makes needless.
+        return True
     return line.startswith(("#", "%", "//", "```")) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
 
 
@@ -76,7 +68,7 @@ def parse_number(cell: str, decimal: str | None) -> float | None:
     if decimal and _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^-+\d{decimal}]", "", cell)
     if decimal == ",":
-        if "." in cell or cell.endswith(","):
+        if "." in cell:
             return None
         cell = cell.replace(",", ".")
     try:
@@ -87,4 +79,24 @@ def parse_number(cell: str, decimal: str | None) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number, or marked as missing, under either decimal mark."""
-    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+    return not cell.endswith(",") and any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell starts as a date or a time of day does."""
+    return bool(_DATE.match(cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """Tell a number in a dress that is not read, as in ``2.5 mm``, ``$3`` or ``(0.4)``."""
+    return bool(_QUANTITY.fullmatch(cell)) and not is_date(cell)
+
+
+def pack(cells: Iterable[str]) -> bytes:
+    """Join cells into one piece of UTF-8, with a NUL after each."""
+    return "".join([cell.replace("\0", "") + "\0" for cell in cells]).encode("utf-8", "replace")
+
+
+def unpack(packed: bytes) -> list[str]:
+    """Return the cells of `pack`, trimmed."""
+    return [cell.strip() for cell in packed.decode().split("\0")[:-1]]

@@ -1,0 +1,111 @@
+"""Which columns of an edge list are nodes, which the weight, and which the edge's id."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc._core.feedback import note, warn
+from sketchsc.io.names import listing, means, names_row_numbers, plain
+from sketchsc.io.options import ReadOptions
+from sketchsc.io.tables.cells import is_number
+from sketchsc.io.tables.columns import HasColumns, choose_columns
+from sketchsc.io.tables.table import Column
+
+LAST = -1  # As a position: the last cell of each row, however long that is.
+
+_SURE_ROWS = 20
+
+
+class EdgeColumns(NamedTuple):
+    """The use of each position in a row."""
+
+    nodes: list[int] | None  # None for all but the `unused`, the weight and the edge's id.
+    unused: list[int]
+    weight: int | None
+    edge: int | None  # Rows with the same id here are one edge.
+
+
+def edge_columns(table: HasColumns, options: ReadOptions, weights_last: bool) -> EdgeColumns:
+    """Follow the options, then what the file declares or names, and then its first rows."""
+    columns = table.columns
+    rows = [list(filter(None, row)) for row in zip(*(c.cells for c in columns), strict=True)]
+    fits_names = all(column.name is not None and not _is_extra(column) for column in columns[1:])
+    edges = choose_columns(table, options.ids, "--ids") or _named(columns, "edge")
+    nodes = choose_columns(table, options.columns, "--columns")
+    named_nodes = _named(columns, "node")
+    if not nodes and (len(named_nodes) >= 2 or (named_nodes and edges and fits_names)):
+        nodes = named_nodes
+    taken = {column.position for column in [*nodes, *edges[:1]]}
+    free = [column for column in columns if column.position not in taken]
+    unused = [c.position for c in free if c.name is not None and _names_no_node(c)]
+
+    weight = None
+    if options.weights == "last" or (weights_last and not options.weights):
+        weight = LAST
+    elif options.weights and options.weights != "none":
+        weight = choose_columns(table, options.weights, "--weights")[0].position
+    elif not options.weights and (named := _named(free, "weight")):
+        is_last_name = not any(column.name for column in columns[named[0].position + 1 :])
+        is_padded = all(named[0].cells) and fits_names
+        follows_list = is_last_name and not nodes and (len(named_nodes) == 1 or not fits_names)
+        weight = LAST if follows_list and not is_padded else named[0].position
+    elif not options.weights and not nodes and _end_in_weights(rows, bool(edges or unused)):
+        weight = LAST
+        note(f"took the last number in each row of {table.path.name} as its weight")
+
+    if nodes and (left := [c for c in free if c.position not in (*unused, weight) and c.name]):
+        note(f"left out {listing(list(map(str, left)))} of {table.path.name}")
+        numbers = [str(column) for column in left if column.numbers is not None]
+        if numbers and weight is None and not options.weights:
+            warn(f"every edge has weight 1; to take {listing(numbers)} as weights, pass --weights")
+    if not (nodes or options.weights or edges or unused):
+        _warn_of_odd_ends(table, rows, weight is None)
+    positions = [column.position for column in nodes] or None
+    return EdgeColumns(positions, unused, weight, edges[0].position if edges else None)
+
+
+def _named(columns: list[Column], meaning: str) -> list[Column]:
+    return [column for column in columns if means(column.name, meaning)]
+
+
+def _is_extra(column: Column) -> bool:
+    return column.name == "" and any(column.cells)
+
+
+def _names_no_node(column: Column) -> bool:
+    name = column.name or ""
+    is_index = column.position == 0 and names_row_numbers(name)
+    return is_index or plain(name) in ("id", "index", "time", "timestamp", "date")
+
+
+def _end_in_weights(rows: list[list[str]], has_index: bool) -> bool:
+    """Recognise last cells that cannot be nodes: decimals after whole numbers, or after names."""
+    rows = [row[has_index:] for row in rows]
+    if not all(len(row) > 1 and is_number(row[-1]) for row in rows):
+        return False
+    others = [cell for row in rows for cell in row[:-1]]
+    if 2 * sum(map(is_number, others)) < len(others):
+        return min(map(len, rows)) > 2 or not all(row[-1].isdigit() for row in rows)
+    marked = [row[-1] for row in rows if not row[-1].isdigit()]
+    has_fractions = any(cell.replace(",", ".").partition(".")[2].strip("0") for cell in marked)
+    is_unlike = has_fractions or (len(marked) == len(rows) and min(map(len, rows)) > 2)
+    return is_unlike and all(cell.isdigit() for cell in others if is_number(cell))
+
+
+def _warn_of_odd_ends(table: HasColumns, rows: list[list[str]], is_unweighted: bool) -> None:
+    """Warn of whole numbers that are read as nodes, but that count the rows or hardly vary."""
+    if len(rows) < _SURE_ROWS or not all(rows):
+        return
+    first = table.columns[0].numbers
+    if first is not None and np.all(np.diff(first) == 1) and min(map(len, rows)) > 2:
+        warn(
+            f"the first column of {table.path} is read as nodes; if it numbers edges, pass --ids 1"
+        )
+    lasts, others = {row[-1] for row in rows}, {cell for row in rows for cell in row[:-1]}
+    repeats_a_node = sum(row[-1] in row[:-1] for row in rows) > len(rows) / 50
+    is_odd = 3 * len(lasts) < len(others) or repeats_a_node or len(lasts - others) > len(others)
+    if is_unweighted and is_odd and min(map(len, rows)) > 2 and all(map(is_number, lasts)):
+        warn(
+            f"the last number in each row of {table.path} is read as a node; pass --weights last "
+            "if it is a weight, or --weights none if not"
+        )

@@ -1,0 +1,113 @@
+"""Tables whose rows have any number of cells, as edge lists and hMETIS files do."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchsc._core.checks import require_memory
+from sketchsc.io.options import ReadOptions
+from sketchsc.io.tables.cells import SPACES, split, unpack
+from sketchsc.io.tables.lines import Block, TextLines
+from sketchsc.io.tables.table import Table
+
+_BYTES_A_CELL = 24  # At the peak of building a hypergraph from them.
+_MAX_WHOLE = 10**18
+
+# What programs wrap a row in, or put after it.
+_ATTRIBUTES = re.compile(rb"""(?m)(?<=[^\s{])([ \t,;])"?\{(?:\}|['"].*?['"]:.*\})"? *$""")
+_WEIGHT = re.compile(rb"""['"]weight['"]+: *(?:np\.\w+\()?([^,})]*)""")
+_LIST = re.compile(rb'(?m)(^|(?<=[,;\t]))"?[\[({]+(?P<items>[^][(){}\n]*)[\])}]+"?,? *$')
+_QUOTED_LINE = re.compile(rb'(?m)^"([#%][^"\n]*|[\d ,;]+)"[,; \t]*$')
+_END_COMMENT = re.compile(rb"(?<=\d)[ \t]+[#%](?!N/A|[A-Z/0]+[!?])(?!\d+(?:[,;\t\n])).*")
+
+
+class Cells(NamedTuple):
+    """The cells that are not empty, row after row. Every row has some."""
+
+    values: np.ndarray  # (cells,) strings, or integers where all are plain whole numbers
+    positions: np.ndarray  # (cells,) the column of each
+    sizes: np.ndarray  # (rows,)
+    lines: np.ndarray  # (rows,) in the file, from 1
+
+
+class RaggedTable(TextLines):
+    """Text or a sheet, read by the rules of any table, but for the length of its rows."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.has_attributes = False  # Rows ended in NetworkX's dictionaries, and now in weights.
+        super().__init__(path, options, ragged=True, tidy=self._unwrapped)
+
+    def _unwrapped(self, data: bytes) -> bytes:
+        if b"{" in data:
+            data, count = _ATTRIBUTES.subn(_weight_of, data)
+            self.has_attributes |= count > 0
+        if any(bracket in data for bracket in (b"[", b"(", b"{")):
+            data = _LIST.sub(_items_of, data)
+        if b'"' in data:
+            data = _QUOTED_LINE.sub(rb"\1", data)
+        return _END_COMMENT.sub(b"", data) if b"#" in data or b"%" in data else data
+
+    def cells(self) -> Iterator[Cells]:
+        """Yield all rows, while what they turn into would fit in memory."""
+        count = 0
+        for block in self.blocks():
+            if self.is_plain(block) and b'"' not in block.data and self.layout.separator:
+                cells = self._split_at_once(block, self.layout.separator)
+            else:
+                lines = self.lines(block)
+                rows = ([*split(text, self.layout.separator), "\n"] for _, text in lines)
+                flat = np.array([cell for row in rows for cell in row], object)
+                cells = _cells(flat, flat == "\n", np.array([number for number, _ in lines], int))
+            count += len(cells.values)
+            require_memory(_BYTES_A_CELL * count, str(self.path), "use a smaller file")
+            yield cells
+
+    def _split_at_once(self, block: Block, separator: str) -> Cells:
+        lines = block.first_line + np.arange(block.n_lines)
+        spaced = block.data.replace(separator.encode(), b" ")
+        if not spaced.translate(None, b"0123456789 \n"):
+            numbers = np.fromstring(spaced.replace(b"\n", b" -1 "), np.int64, sep=" ")
+            has_no_gaps = separator == SPACES or block.data.count(separator.encode()) == (
+                len(numbers) - 2 * block.n_lines
+            )
+            if has_no_gaps and numbers.max(initial=0) < _MAX_WHOLE:
+                return _cells(numbers, numbers < 0, lines)
+        text = block.data.decode().replace("\n", f"{separator}\0{separator}")
+        if separator == SPACES:
+            flat = np.array(list(filter(None, text.replace("\t", " ").split(" "))), object)
+        else:
+            flat = np.array(list(map(str.strip, text.split(separator)[:-1])), object)
+        return _cells(flat, flat == np.array("\0", object), lines)
+
+
+def cells_of(table: Table) -> Iterator[Cells]:
+    """Yield the rows of a table that is not text in the same form."""
+    first = 1
+    for chunk in table.chunks([], table.columns):
+        n = len(chunk.numbers)
+        flat = np.array([*map(unpack, chunk.texts), [None] * n], object).T.ravel()
+        yield _cells(flat, np.equal(flat, np.array(None)), np.arange(first, first := first + n))
+
+
+def _cells(flat: np.ndarray, is_end: np.ndarray, lines: np.ndarray) -> Cells:
+    """Take apart cells that have a mark after each row."""
+    rows = np.cumsum(is_end) - is_end
+    starts = np.concatenate([[0], np.flatnonzero(is_end) + 1])
+    kept = np.flatnonzero(~is_end & (flat != "" if flat.dtype == object else True))
+    sizes = np.bincount(rows[kept], minlength=len(lines))
+    return Cells(flat[kept], kept - starts[rows[kept]], sizes[sizes > 0], lines[sizes > 0])
+
+
+def _weight_of(attributes: re.Match[bytes]) -> bytes:
+    weight = _WEIGHT.search(attributes[0])
+    return attributes[1] + (weight[1] if weight else b"1")
+
+
+def _items_of(found: re.Match[bytes]) -> bytes:
+    """Turn ``[1, 2]`` or ``('a', 'b')`` into cells, parted as those before them are."""
+    before = found.string[found.start() - 1 : found.start()] if found.start() else b""
+    items = found["items"].replace(b'""', b'"').replace(b"'", b'"')
+    return items.replace(b",", before) if before in (b";", b"\t") else items

@@ -1,0 +1,243 @@
+"""The tracks among a file's arrays: Hopkins 155, `Data` structs, matches, and trackers' output."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sketchsc._core.feedback import InputError, warn
+from sketchsc.io.arrays import describe, find_array, holds_arrays, list_arrays, named_array
+from sketchsc.io.arrays.stored import StoredArray
+from sketchsc.io.folders import short_name
+from sketchsc.io.names import means, plain
+from sketchsc.io.options import ReadOptions
+from sketchsc.io.points.from_arrays import choose_matrix, is_named_as_points
+from sketchsc.io.roles import warn_of_guess
+from sketchsc.io.tracks.sequence import CLEARLY, Tracks, matrix_layouts, roughness, smoothest
+from sketchsc.io.truth import arrays_with_sidecar, guessed_label_array, named_label_array
+from sketchsc.io.values import TEXT, Values, as_text, encode_labels
+
+_USUAL_NAMES = ("ysparse", "x", "tracks", "predtracks")
+_MASK_OF = {"ysparse": "visiblesparse", "yall": "visibleall"}
+_BY_AXIS = ("x", "y", *_MASK_OF)  # Names that MATLAB code gives to (3, P, F).
+_MAX_MATCHES = 10**6
+
+
+def track_arrays(arrays: Sequence[StoredArray]) -> list[StoredArray]:
+    """Return the arrays that are shaped like tracks, unless larger points are beside them."""
+    shaped = [
+        array
+        for array in arrays
+        if array.is_real and array.size and not _is_mask(array)
+        if (len(shape := _shape(array)) == 3 and (shape[2] == 2 or shape[0] in (2, 3)))
+        or _holds_matches(array)
+    ]
+    if poses := _sleap_poses(arrays):
+        return [poses]
+    matrices = [a for a in arrays if len(a.shape) == 2 and is_named_as_points(a)]
+    largest = max((array.size for array in matrices), default=0)
+    return [a for a in shaped if a.size >= largest or plain(a.name) in _USUAL_NAMES]
+
+
+def _shape(array: StoredArray) -> tuple[int, ...]:
+    """Return the shape without the axis of length 1 that point trackers and OpenCV add."""
+    shape = array.shape
+    if len(shape) == 4 and 1 in (shape[0], shape[2]):
+        return shape[1:] if shape[0] == 1 else (*shape[:2], shape[3])
+    return shape
+
+
+def _is_mask(array: StoredArray) -> bool:
+    return means(array.name, "visible") or means(array.name, "hidden") or plain(array.name) == "m"
+
+
+def _holds_matches(array: StoredArray) -> bool:
+    """Recognise matches between two images, as columns of x, y, 1, x′, y′, 1."""
+    is_shaped = len(array.shape) == 2 and array.shape[0] == 6 and array.shape[1] <= _MAX_MATCHES
+    return is_shaped and bool(np.all(array.load()[2::3] == 1))
+
+
+def _sleap_poses(arrays: Sequence[StoredArray]) -> StoredArray | None:
+    poses = find_array(arrays, "tracks")
+    return poses if poses and len(poses.shape) == 4 and find_array(arrays, "node_names") else None
+
+
+def from_arrays(path: Path, options: ReadOptions, n_labels: int | None) -> Tracks:
+    """Choose the tracks, with their mask and labels."""
+    arrays = arrays_with_sidecar(path)
+    source = _choose_tracks(path, arrays, options)
+    if source is _sleap_poses(arrays):
+        return _from_sleap(source, arrays)
+    name, shape = plain(source.name), _shape(source)
+    labels = None
+    if options.labels:
+        labels = named_array(path, arrays, options.labels, "--labels").values()
+    # With two frames, only the name tells (3, P, 2) from three tracks.
+    by_axis = len(shape) == 3 and (shape[2] != 2 or (shape[0] == 3 and name in _BY_AXIS))
+    is_matches = _holds_matches(source)
+    lengths = shape[1:2] if by_axis or is_matches else shape[:2]
+    if labels is None and n_labels is None:
+        labels = named_label_array(arrays, lengths)
+        if labels is None and (labels := guessed_label_array(arrays, lengths)):
+            warn_of_guess(labels, path)
+    n_labels = labels.length if labels else n_labels
+
+    if by_axis or is_matches:
+        points = _from_axes(source)
+    elif len(shape) == 2:
+        layouts = matrix_layouts(source.load().astype(float), options.transpose)
+        points = np.array(layouts[smoothest(layouts, n_labels, path)], order="C")
+    else:
+        points = np.array(source.load().reshape(shape), dtype=float, order="C")
+    mask = _mask_array(path, arrays, source, points.shape[:2], options.visibility)
+    if mask is not None:
+        points[~_visible(mask, points.shape[:2])] = np.nan
+    elif name in _MASK_OF:
+        points[(points == 0).all(axis=2)] = np.nan
+    if len(shape) == 3 and not by_axis:
+        asked = options.transpose
+        if asked is None and n_labels in shape[:2]:
+            asked = n_labels != shape[0]
+        if asked if asked is not None else _is_frames_first(path, source, points, mask):
+            points = np.ascontiguousarray(points.swapaxes(0, 1))
+
+    truth = _dense_truth(arrays, len(points)) if name == "yall" and not options.labels else None
+    if truth is None and labels is not None:
+        if labels.length != len(points):
+            raise InputError(
+                f"{path}: {labels.origin} has {labels.length:,} labels for {len(points):,} tracks; "
+                "check --labels and --transpose"
+            )
+        counts_from_one = by_axis and plain(labels.name or "") in ("s", "gtlabel")
+        truth = _truth(labels, zero_is_outlier=is_matches or counts_from_one)
+    pixels = find_array(arrays, "y") if name == "x" and by_axis else None
+    has_pixels = pixels is not None and pixels.shape == source.shape
+    in_pixels = _from_axes(pixels) if pixels and has_pixels else None
+    return Tracks(short_name(path), points, truth, pixels=in_pixels)
+
+
+def _choose_tracks(path: Path, arrays: list[StoredArray], options: ReadOptions) -> StoredArray:
+    shaped = track_arrays(arrays)
+    if options.key:
+        chosen = named_array(path, arrays, options.key, "--key")
+        shaped = [chosen] if chosen in shaped else track_arrays([chosen])
+    if not shaped:
+        if not any(len(array.shape) == 2 and not array.is_vector for array in arrays):
+            raise InputError(
+                f"{path} has no tracks among {describe(arrays)}; save them as (tracks, frames, 2)"
+            )
+        return choose_matrix(path, [a for a in arrays if options.key or not _is_mask(a)], options)
+    usual = [a for name in _USUAL_NAMES for a in shaped if plain(a.name) == name]
+    is_tied = len(usual) > 1 and plain(usual[0].name) == plain(usual[1].name)
+    if is_tied or (not usual and len(shaped) > 1):
+        raise InputError(
+            f"{path} has several sets of tracks, {describe(shaped)}; choose with --key"
+        )
+    return (usual or shaped)[0]
+
+
+def _from_axes(array: StoredArray) -> np.ndarray:
+    """Turn (2 or 3, P, F), or matches (6, P), into tracks (P, F, 2)."""
+    values = array.load().reshape(_shape(array)).astype(float)  # MAT files may store bytes.
+    if values.ndim == 2:
+        values = values.reshape(2, 3, -1).transpose(1, 2, 0)
+    points = np.array(np.moveaxis(values[:2], 0, -1), order="C")
+    if len(values) == 3 and values[2].any():
+        scales = np.where(values[2] == 0, np.nan, values[2])
+        if np.any(abs(scales - 1) > 1e-6) and plain(array.name) not in _BY_AXIS:
+            warn(
+                f"{array} in {array.path} was read as homogeneous x, y and w, though w is not 1; "
+                "if it is something else, name the tracks with --key"
+            )
+        points /= scales[..., None]
+    return points
+
+
+def _from_sleap(poses: StoredArray, arrays: list[StoredArray]) -> Tracks:
+    """Read SLEAP's (animals, 2, nodes, frames), or its transpose. Each animal's node is a track."""
+    nodes = as_text(named_array(poses.path, arrays, "node_names", "--key").load().ravel())
+    values = poses.load() if poses.shape[1:3] == (2, len(nodes)) else poses.load().T
+    if values.shape[1:3] != (2, len(nodes)):
+        raise InputError(
+            f"{poses} in {poses.path} is not in SLEAP's usual order; save it as (tracks, frames, 2)"
+        )
+    points = np.array(np.moveaxis(values, 1, -1), float, order="C").reshape(-1, values.shape[3], 2)
+    names = find_array(arrays, "track_names")
+    animals = as_text(names.load().ravel()) if names and names.size == len(values) else None
+    ids = [
+        f"{x} {node}"
+        for x in (range(len(values)) if animals is None else animals)
+        for node in nodes
+    ]
+    return Tracks(short_name(poses.path), points, ids=np.array(ids, TEXT))
+
+
+def _mask_array(
+    path: Path,
+    arrays: list[StoredArray],
+    source: StoredArray,
+    shape: tuple[int, ...],
+    wanted: str | None,
+) -> StoredArray | None:
+    if wanted and Path(wanted).is_file() and holds_arrays(Path(wanted)):
+        return list_arrays(Path(wanted))[0]
+    if wanted:
+        return named_array(path, arrays, wanted, "--visibility")
+    others = [a for a in arrays if a is not source and a.is_real and not a.is_vector]
+    fitting = [array for array in others if array.size == shape[0] * shape[1]]
+    if own := _MASK_OF.get(plain(source.name)):
+        return next((array for array in fitting if plain(array.name) == own), None)
+    mask = next(filter(_is_mask, fitting), None)
+    if mask is None and (unread := fitting or [a for a in others if _is_mask(a) and a.shape]):
+        warn(
+            f"{describe(unread)} in {path} is not used; if it says where tracks are seen, give "
+            f"--visibility an array of {shape[0]} × {shape[1]}"
+        )
+    return mask
+
+
+def _visible(mask: StoredArray, shape: tuple[int, ...]) -> np.ndarray:
+    values = mask.load().squeeze()
+    if not mask.is_real or shape not in (values.shape, values.shape[::-1]):
+        raise InputError(
+            f"{mask} in {mask.path} cannot be the visibility of {shape[0]} × {shape[1]} "
+            "positions; give --visibility an array of that shape"
+        )
+    visible = (values if values.shape == shape else values.T) > 0.5
+    return ~visible if means(mask.name, "hidden") else visible
+
+
+def _is_frames_first(
+    path: Path, source: StoredArray, points: np.ndarray, mask: StoredArray | None
+) -> bool:
+    """Tell (F, P, 2) from (P, F, 2), where neither an option nor the labels do."""
+    is_opencv = len(source.shape) == 4 and source.shape[0] != 1  # It stacks (P, 1, 2) by frame.
+    tracks = points.swapaxes(0, 1) if is_opencv else points
+    along, across = roughness(tracks), roughness(tracks.swapaxes(0, 1))
+    is_short = len(tracks) < tracks.shape[1] and across < CLEARLY * along
+    if is_short or along > CLEARLY * across:
+        first, second, _ = points.shape
+        doubt = f"{path} is {first} × {second} × 2, which may be frames × tracks"
+        remedy = "pass --transpose if so, and --no-transpose if it is tracks × frames"
+        if mask is not None and not is_opencv and first < second:  # So do point trackers write.
+            raise InputError(f"{doubt}; {remedy}")
+        warn(f"{doubt}, and was read as {len(tracks)} tracks; {remedy}")
+    return is_opencv
+
+
+def _truth(labels: Values, zero_is_outlier: bool) -> np.ndarray:
+    cells = labels.text()
+    return encode_labels(np.where(cells == "0", "", cells) if zero_is_outlier else cells)
+
+
+def _dense_truth(arrays: list[StoredArray], n: int) -> np.ndarray | None:
+    """Spread a `Data` struct's labels, which cover the sparse tracks only, over all tracks."""
+    labels, index = find_array(arrays, "GtLabel"), find_array(arrays, "SparseIndex")
+    if labels is None or index is None or labels.size != index.size or not index.is_real:
+        return None
+    positions = index.load().ravel().astype(float) - 1
+    if not np.all((positions >= 0) & (positions < n)):
+        return None
+    truth = np.full(n, -1, np.int32)
+    truth[positions.astype(int)] = _truth(labels.values(), zero_is_outlier=True)
+    return truth

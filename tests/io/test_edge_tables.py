@@ -1,0 +1,104 @@
+"""Edge lists with headers, names and large ids, and the labels that go with them."""
+
+import json
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sketchsc import Hypergraph, ResultWarning
+from sketchsc.inputs import describe_input
+from sketchsc.io import read_hypergraph, write_hypergraph
+
+pytestmark = pytest.mark.filterwarnings("error::sketchsc.ResultWarning")
+
+NAMES = ["Zoë Lee", "Ben", "Cara", "Dev", "Eli", "Finn", "Gus"]
+PAIRS = [list(pair) for pair in combinations(NAMES, 2)]
+TABLE = pd.DataFrame(PAIRS, columns=["src", "dst"])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_content(content, name="edges.csv", truth=None, **options):
+        (tmp_path / name).write_text(content, "utf-8")
+        if truth is not None:
+            (labels := tmp_path / "truth.txt").write_text(truth, "utf-8")
+        return read_hypergraph(tmp_path / name, truth and labels, **options)
+
+    return read_content
+
+
+def named_edges(found):
+    return [found.ids[edge].tolist() for edge in found.graph.edges()]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "a.parquet"])
+def test_a_table_with_columns_of_nodes_is_a_hypergraph(tmp_path, name):
+    table = TABLE.assign(weight=np.arange(21) / 2)
+    getattr(table, {"a.xlsx": "to_excel"}.get(name, f"to_{name[2:]}"))(tmp_path / name)
+    found = read_hypergraph(tmp_path / name)
+    assert (named_edges(found), found.graph.weights.tolist()) == (PAIRS, table.weight.tolist())
+    assert describe_input(tmp_path / name)["kind"] == "hypergraph"
+
+
+def test_a_header_of_unknown_names_is_a_guess_that_options_settle(read):
+    text = TABLE.set_axis(["caller", "callee"], axis=1).to_csv(index=False)
+    with pytest.warns(ResultWarning, match="--no-header"):
+        assert named_edges(read(text)) == PAIRS
+    assert named_edges(read(text, header=True, columns="caller,callee")) == PAIRS
+    assert named_edges(read(text, header=False)) == [["caller", "callee"], *PAIRS]
+
+
+def test_one_name_is_one_node_however_it_is_stored(read):
+    text = TABLE.to_csv(index=False)
+    assert named_edges(read(text.replace("Zoë Lee", "Zoe\u0308\xa0Lee ", 1))) == PAIRS
+    with pytest.warns(ResultWarning, match="'BEN' and 'Ben'"):
+        read(text.replace("Ben", "BEN", 1))
+
+
+def test_whole_numbers_that_may_be_weights_bring_a_warning(read):
+    text = "".join(f"{a} {b} {1 + a % 2}\n" for a, b in combinations(range(3, 12), 2))
+    with pytest.warns(ResultWarning, match="--weights last"):
+        read(text)
+    assert set(read(text, weights="last").graph.weights) == {1, 2}
+    counted = TABLE.assign(calls=3).to_csv(index=False)
+    with pytest.warns(ResultWarning, match="'calls'.*--weights"):
+        read(counted)
+    assert set(read(counted, weights="calls").graph.weights) == {3}
+
+
+def test_rows_that_share_an_id_are_one_edge(read):
+    text = "".join(f"paper{j},{name}\n" for j, pair in enumerate(PAIRS) for name in pair)
+    with pytest.warns(ResultWarning, match="--ids"):
+        read(text)
+    assert named_edges(read(text, ids=1)) == PAIRS
+
+
+def test_sparse_numbers_are_names_in_order(read):
+    found = read("20000007 20000001\n9007199254740993 20000001\n", truth="a\nb\nc\n")
+    assert found.ids.tolist() == [20000001, 20000007, 9007199254740993]
+    assert (found.graph.edges(), found.truth.tolist()) == ([[1, 0], [2, 0]], ["a", "b", "c"])
+
+
+def test_labels_go_to_nodes_by_id(read):
+    document = json.dumps({"incidences": [{"edge": 0, "node": node} for node in (2, 0, 1)]})
+    assert read(document, "a.json", "7\n8\n9\n").truth.tolist() == [9, 7, 8]
+    table = "node,class\n" + "".join(f"{name},{len(name)}\n" for name in sorted(NAMES)[1:])
+    assert read(TABLE.to_csv(), truth=table).truth.tolist() == [7, -1, 4, 3, 3, 4, 3]
+    with pytest.warns(ResultWarning, match="order of first appearance"):
+        read(TABLE.to_csv(), truth="1\n2\n" * 3 + "1\n")
+
+
+def test_a_graph_of_mostly_isolated_nodes_is_read_back(tmp_path):
+    write_hypergraph(Hypergraph([[0, 499]]), tmp_path / "edges.txt")
+    assert read_hypergraph(tmp_path / "edges.txt").graph.n_nodes == 500
+
+
+@pytest.mark.parametrize("weights", [[2**40, 2**39, 1], [2**30] * 3, [1e15 + 0.5, 3, 1e14]])
+def test_hmetis_weights_and_their_sum_fit_32_bits(tmp_path, weights):
+    write_hypergraph(Hypergraph([[0, 1], [1, 2], [0, 2]], weights), path := tmp_path / "a.hgr")
+    written = [int(line.split()[0]) for line in path.read_text().splitlines()[-3:]]
+    assert 0 < min(written) <= sum(written) < 2**31
+    copy = read_hypergraph(path).graph.weights
+    np.testing.assert_allclose(copy, weights, atol=max(weights) / 2**27)
