@@ -21,14 +21,14 @@ class Values(NamedTuple):
     """One value a row, from a column, an array or a file."""
 
     length: int
-    pieces: Callable[[], Iterable[np.ndarray]]
+    read: Callable[[], np.ndarray | Iterable[np.ndarray]]  # All at once, or piece by piece.
     name: str | None = None
     origin: str = ""  # As a message names it.
 
     @staticmethod
     def of(array: np.ndarray, name: str | None = None, origin: str = "") -> "Values":
         """Wrap values (n,) that are in memory."""
-        return Values(len(array), lambda: in_pieces(array), name, origin)
+        return Values(len(array), lambda: array, name, origin)
 
     @staticmethod
     def joined(parts: Sequence["Values | None"]) -> "Values | None":
@@ -38,8 +38,19 @@ class Values(NamedTuple):
             return None
         return found[0]._replace(
             length=sum(part.length for part in found),
-            pieces=lambda: chain.from_iterable(part.pieces() for part in found),
+            read=lambda: chain.from_iterable(part.pieces() for part in found),
         )
+
+    def pieces(self) -> Iterable[np.ndarray]:
+        """Yield the values, a part at a time."""
+        found = self.read()
+        return in_pieces(found) if isinstance(found, np.ndarray) else found
+
+    def load(self) -> np.ndarray:
+        """Return all the values (n,): as numbers if all are stored so, and else as strings."""
+        pieces = list(self.pieces())
+        are_numbers = pieces and all(piece.dtype.kind in "biuf" for piece in pieces)
+        return np.concatenate(pieces) if are_numbers else self.text()
 
     def text(self) -> np.ndarray:
         """Return all the values (n,) as strings."""

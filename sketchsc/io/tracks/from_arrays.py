@@ -226,8 +226,10 @@ def _is_frames_first(
 
 
 def _truth(labels: Values, zero_is_outlier: bool) -> np.ndarray:
-    cells = labels.text()
-    return encode_labels(np.where(cells == "0", "", cells) if zero_is_outlier else cells)
+    values = labels.load()
+    if zero_is_outlier and values.dtype != TEXT:
+        values = np.where(values == 0, -1, values.astype(float))
+    return encode_labels(values)
 
 
 def _dense_truth(arrays: list[StoredArray], n: int) -> np.ndarray | None:
