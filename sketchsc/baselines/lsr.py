@@ -13,7 +13,6 @@ from sketchsc.baselines.base import Baseline, Problem, without_spare_features
 
 TRACK_RIDGE = 4.8e-3
 _TILE = 1024
-_MAX_KEPT_BYTES = 2**30
 
 
 class LSR(Baseline):
@@ -43,7 +42,7 @@ class LSR(Baseline):
             ridge = TRACK_RIDGE if problem.from_tracks else 0.1 * shape[0] / min(shape)
         if not 0 < ridge < np.inf:
             raise InputError(f"LSR's ridge must be positive and finite, not {ridge}")
-        kept_bytes = min(_MAX_KEPT_BYTES, total_memory() // 4)
+        kept_bytes = max(0, total_memory() // 2 - 3 * problem.points.nbytes)
         affinity = RidgeAffinity(problem.on_subspaces(), ridge, kept_bytes)
         return spectral_clustering(affinity, problem.k, problem.seed)
 
