@@ -1,0 +1,215 @@
+"""Cutting a sparse, symmetric graph: over-segment, merge, and refine."""
+
+import numpy as np
+from scipy import sparse
+
+from sketchsc._core.jit import kernel
+from sketchsc._core.labels import compact
+
+Graph = sparse.csr_array
+
+_SWEEPS = 10
+_NO_CUT = 1e-9  # Stands in for a cut of 0, so that the smallest parts are then merged first.
+
+
+def symmetric_graph(neighbors: np.ndarray, weights: np.ndarray) -> Graph:
+    """Return the graph (n, n) in which each node gives `weights` (n, q) to its `neighbors`."""
+    n, q = neighbors.shape
+    entries = weights.astype(np.float64).ravel(), neighbors.astype(np.int32).ravel()
+    directed = Graph((*entries, np.arange(0, n * q + 1, q, dtype=np.int32)), (n, n))
+    return Graph(directed + directed.T)
+
+
+def contracted(graph: Graph, labels: np.ndarray) -> Graph:
+    """Return the graph whose nodes are the parts that `labels` (n,) number from 0."""
+    count, order = int(labels.max()) + 1, np.argsort(labels, kind="stable")
+    return Graph(_contract(*_arrays(graph), labels, order, count), (count, count))
+
+
+def over_segment(graph: Graph, resolution: float, rng: np.random.Generator) -> np.ndarray:
+    """Return labels (n,) of the segments that Louvain's method finds. More come at a higher
+    `resolution`; at 1 they have the greatest modularity."""
+    labels = np.arange(graph.shape[0])
+    while True:
+        n = graph.shape[0]
+        joined = compact(_join_neighbors(*_arrays(graph), resolution, rng.permutation(n)))
+        if joined.max() + 1 == n:
+            return labels
+        labels, graph = joined[labels], contracted(graph, joined)
+
+
+def merge_order(graph: Graph, k: int) -> np.ndarray:
+    """Merge the pair of nodes with the largest cut / (volume × volume), until k remain.
+
+    Returns rows (n − k, 3): the node that stays, the node that joins it, and 1 if they touch.
+    """
+    return _merge_order(graph.toarray(), max(graph.shape[0] - k, 0))
+
+
+def merge(graph: Graph, k: int) -> np.ndarray:
+    """Return the labels (n,) of the k clusters that `merge_order` leaves."""
+    labels = np.arange(graph.shape[0])
+    for stays, joins, _ in merge_order(graph, k)[::-1]:
+        labels[joins] = labels[stays]
+    return compact(labels)
+
+
+def refine(graph: Graph, labels: np.ndarray, padding: float) -> np.ndarray:
+    """Move single nodes while that lowers the normalised cut. Returns new labels (n,).
+
+    Each cluster's volume is padded by this share of the mean, so that none withers to a few nodes.
+    """
+    labels = labels.copy()
+    _move_nodes(*_arrays(graph), labels, padding * graph.data.sum() / (labels.max() + 1))
+    return labels
+
+
+def information(graph: Graph, labels: np.ndarray) -> float:
+    """Return how much the label at one end of a random edge tells about the other's, in nats.
+
+    This is the likelihood of the degree-corrected block model. Unlike a small cut, it cannot be
+    had by setting a few stray nodes apart.
+    """
+    joint = contracted(graph, labels).tocoo()
+    shares = joint.data / joint.data.sum()
+    volumes = np.bincount(joint.row, shares)
+    return float(shares @ np.log(shares / (volumes[joint.row] * volumes[joint.col])))
+
+
+def _arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the arrays of a graph in the one set of types that the kernels are compiled for."""
+    return np.asarray(graph.indptr, np.int32), np.asarray(graph.indices, np.int32), graph.data
+
+
+@kernel
+def _contract(
+    starts: np.ndarray,
+    ends: np.ndarray,
+    weights: np.ndarray,
+    labels: np.ndarray,
+    order: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    new_starts, new_ends = np.zeros(count + 1, np.int32), np.empty(len(ends), np.int32)
+    new_weights, places, size = np.zeros(len(ends)), np.full(count, -1), 0
+    for node in order:
+        part = labels[node]
+        for edge in range(starts[node], starts[node + 1]):
+            other = labels[ends[edge]]
+            if places[other] < new_starts[part]:
+                places[other], new_ends[size] = size, other
+                size += 1
+            new_weights[places[other]] += weights[edge]
+        new_starts[part + 1] = size
+    return new_weights[:size], new_ends[:size], new_starts
+
+
+@kernel
+def _degrees(starts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    degrees = np.zeros(len(starts) - 1)
+    for node in range(len(degrees)):
+        for edge in range(starts[node], starts[node + 1]):
+            degrees[node] += weights[edge]
+    return degrees
+
+
+@kernel
+def _join_neighbors(
+    starts: np.ndarray, ends: np.ndarray, weights: np.ndarray, resolution: float, order: np.ndarray
+) -> np.ndarray:
+    """From one segment a node, move each node to the segment that most raises the modularity."""
+    degrees = _degrees(starts, weights)
+    labels, volumes, pulls = np.arange(len(order)), degrees.copy(), np.zeros(len(order))
+    price = resolution / degrees.sum()
+    for _ in range(_SWEEPS):
+        moves = 0
+        for node in order:
+            own, edges = labels[node], range(starts[node], starts[node + 1])
+            volumes[own] -= degrees[node]
+            for edge in edges:
+                pulls[labels[ends[edge]]] += weights[edge] * (ends[edge] != node)
+            best, most = own, pulls[own] - price * degrees[node] * volumes[own]
+            for edge in edges:
+                other = labels[ends[edge]]
+                gain = pulls[other] - price * degrees[node] * volumes[other]
+                if gain > most + 1e-12:
+                    best, most = other, gain
+            for edge in edges:
+                pulls[labels[ends[edge]]] = 0
+            labels[node] = best
+            volumes[best] += degrees[node]
+            moves += best != own
+        if 100 * moves <= len(order):
+            break
+    return labels
+
+
+@kernel
+def _merge_order(cuts: np.ndarray, count: int) -> np.ndarray:
+    n = len(cuts)
+    volumes, merges = np.zeros(n), np.empty((count, 3), np.int64)
+    for node in range(n):
+        volumes[node] = cuts[node].sum() + _NO_CUT
+    partners, scores = np.full(n, -1), np.zeros(n)  # -1: the best partner has to be sought.
+    is_left = np.ones(n, np.bool_)
+    for step in range(count):
+        for node in range(n):
+            if is_left[node] and partners[node] < 0:
+                scores[node] = -1
+                for other in range(n):
+                    score = (cuts[node, other] + _NO_CUT) / (volumes[node] * volumes[other])
+                    if score > scores[node] and is_left[other] and other != node:
+                        partners[node], scores[node] = other, score
+        stays = scores.argmax()
+        joins = partners[stays]
+        merges[step, 0], merges[step, 1], merges[step, 2] = stays, joins, cuts[stays, joins] > 0
+        volumes[stays] += volumes[joins]
+        is_left[joins], scores[joins] = False, -1
+        # A merged node scores no more than the better of its halves, so other choices stand.
+        for node in range(n):
+            cuts[node, stays] = cuts[stays, node] = cuts[stays, node] + cuts[joins, node]
+            if partners[node] == stays or partners[node] == joins:
+                partners[node] = -1
+    return merges
+
+
+@kernel
+def _move_nodes(
+    starts: np.ndarray, ends: np.ndarray, weights: np.ndarray, labels: np.ndarray, padding: float
+) -> None:
+    """Raise the sum over clusters of inside / (volume + padding), in place."""
+    degrees, k = _degrees(starts, weights), labels.max() + 1
+    volumes, insides, sizes, pulls = np.full(k, padding), np.zeros(k), np.zeros(k), np.zeros(k)
+    for node in range(len(labels)):
+        volumes[labels[node]] += degrees[node]
+        sizes[labels[node]] += 1
+        for edge in range(starts[node], starts[node + 1]):
+            insides[labels[node]] += weights[edge] * (labels[ends[edge]] == labels[node])
+    for _ in range(_SWEEPS):
+        moves = 0
+        for node in range(len(labels)):
+            own, edges, loop = labels[node], range(starts[node], starts[node + 1]), 0.0
+            if sizes[own] == 1:
+                continue
+            for edge in edges:
+                if ends[edge] == node:
+                    loop = weights[edge]
+                else:
+                    pulls[labels[ends[edge]]] += 2 * weights[edge]
+            without = (insides[own] - pulls[own] - loop) / (volumes[own] - degrees[node])
+            best, most = own, insides[own] / volumes[own] - without + 1e-12
+            for edge in edges:
+                other = labels[ends[edge]]
+                with_it = (insides[other] + pulls[other] + loop) / (volumes[other] + degrees[node])
+                if other != own and with_it - insides[other] / volumes[other] > most:
+                    best, most = other, with_it - insides[other] / volumes[other]
+            for cluster, sign in ((own, -1), (best, 1)):
+                insides[cluster] += sign * (pulls[cluster] + loop)
+                volumes[cluster] += sign * degrees[node]
+                sizes[cluster] += sign
+            for edge in edges:
+                pulls[labels[ends[edge]]] = 0
+            labels[node] = best
+            moves += best != own
+        if not moves:
+            break
