@@ -2,7 +2,6 @@
 
 from os import PathLike
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +9,10 @@ import numpy as np
 from sketchsc import hypergraph
 from sketchsc._core.checks import Count, Seed, as_seed
 from sketchsc.points.building import build_sketch
+from sketchsc.points.kinds import SAMPLERS, point_sketch_kind
 from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.clustering import cluster_sketch, label_sketch
-from sketchsc.sketch.loading import describe_sketch, open_sketch
+from sketchsc.sketch.loading import Kind, describe_sketch, open_sketch
 from sketchsc.sketch.store import Header
 
 if TYPE_CHECKING:
@@ -21,16 +21,22 @@ if TYPE_CHECKING:
 
 __all__ = ["build_sketch", "cluster_sketch", "hsc", "hsclr", "load_sketch", "sketch_info"]
 
-# The class for each `sampler` that a header may name. It is imported when a file needs it.
-SKETCH_KINDS = {
-    "anchored": "sketchsc.points.anchored.sketch:AnchoredSketch",
-    "uniform": "sketchsc.points.uniform.sketch:UniformSketch",
-    "motion": "sketchsc.motion.sketch:MotionSketch",
+
+def _motion_sketch_kind(header: Header, version: int) -> type[Sketch]:
+    from sketchsc.motion.sketch import MotionSketch  # Points need none of its kernels.
+
+    return MotionSketch
+
+
+# For each `sampler` that a header may name, what tells the class that reads it.
+SKETCH_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(SAMPLERS, point_sketch_kind),
+    "motion": _motion_sketch_kind,
 }
 
 
-def _kind(header: Header) -> type[Sketch]:
-    return resolve_name(SKETCH_KINDS[header["sampler"]])
+def _kind(header: Header, version: int) -> type[Sketch]:
+    return SKETCH_KINDS[header["sampler"]](header, version)
 
 
 def load_sketch(path: str | PathLike[str]) -> Sketch:

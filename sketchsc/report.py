@@ -1,6 +1,8 @@
 """What one clustering found: as facts for JSON, as text, and as a picture."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +12,7 @@ from sketchsc._core.threads import spans
 from sketchsc.inputs import KIND_NAMED, Input, SketchFile, input_facts
 from sketchsc.io.points import Points
 from sketchsc.io.tracks import Tracks
-from sketchsc.metrics import adjusted_rand, mistakes
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sketchsc.metrics import adjusted_rand, count_mistakes, mistakes
 
 Facts = dict[str, Any]
 
@@ -31,58 +30,87 @@ def find_mistakes(truth: np.ndarray | None, labels: np.ndarray) -> np.ndarray | 
 
 def score(truth: np.ndarray | None, labels: np.ndarray) -> Facts:
     """Compare labels (n,) with the truth, if there is any. Rows whose truth is -1 are left out."""
-    if truth is None or not (scored := truth >= 0).any():
+    if truth is None or truth.max() < 0:
         return {}
-    # Masks copy, which at ten million rows is worth avoiding.
-    truth, kept = (truth, labels) if scored.all() else (truth[scored], labels[scored])
-    wrong = int(np.count_nonzero(mistakes(truth, kept)))
+    unscored = unassigned = 0
+    for start, stop in spans(len(labels), _STEP):
+        is_unscored = truth[start:stop] < 0
+        unscored += int(is_unscored.sum())
+        unassigned += int(np.count_nonzero(labels[start:stop][is_unscored] < 0))
+    scored, wrong = len(labels) - unscored, count_mistakes(truth, labels, ignore_unlabelled=True)
     return {
-        "scored": len(kept),
+        "scored": scored,
         "wrong": wrong,
-        "error_percent": 100 * wrong / len(kept),
-        "ari": adjusted_rand(truth, kept),
-        "unscored": len(labels) - len(kept),
-        "unscored_unassigned": int(np.count_nonzero(labels[~scored] < 0)),
+        "error_percent": 100 * wrong / scored,
+        "ari": adjusted_rand(truth, labels, ignore_unlabelled=True),
+        "unscored": unscored,
+        "unscored_unassigned": unassigned,
     }
+
+
+def for_every_row(found: Input, result: Clustering) -> Clustering:
+    """Label -1 the rows that were dropped in reading, so that labels line up with the file."""
+    if (kept := _kept(found)) is None:
+        return result
+    labels, confidence = np.full(len(kept), -1, np.int16), None
+    labels[kept] = result.labels[:]
+    if result.confidence is not None:
+        confidence = np.zeros(len(kept), np.float32)
+        confidence[kept] = result.confidence[:]
+    return replace(result, labels=labels, confidence=confidence)
+
+
+def _kept(found: Input) -> np.ndarray | None:
+    return getattr(found.source if isinstance(found, SketchFile) else found, "kept", None)
+
+
+def _truth_of_kept(found: Input) -> np.ndarray | None:
+    kept = _kept(found)
+    return found.truth if kept is None or found.truth is None else found.truth[kept]
 
 
 def gather_facts(found: Input, result: Clustering) -> Facts:
     """Describe the input, each cluster, and the error where the truth is known."""
-    labels, confidence = result.labels, result.confidence
-    bins = int(labels.max()) + 2
-    sizes, sums = np.zeros(bins, int), np.zeros(bins)
-    for start, stop in spans(len(labels), _STEP):  # In steps, as bincount copies its input.
-        sizes += np.bincount(labels[start:stop] + 1, minlength=bins)
-        if confidence is not None:
-            sums += np.bincount(labels[start:stop] + 1, confidence[start:stop], bins)
+    labels, confidence, sizes = result.labels, result.confidence, result.sizes
+    sums = np.zeros(len(sizes) + 1)
+    if confidence is not None:
+        for start, stop in spans(len(labels), _STEP):  # In steps, as bincount copies its input.
+            sums += np.bincount(labels[start:stop] + 1, confidence[start:stop], len(sums))
+    flats: Any = result.flats
     clusters = []
-    for label in np.flatnonzero(sizes[1:]).tolist():
-        cluster: Facts = {"label": label, "size": int(sizes[label + 1])}
+    for label in np.flatnonzero(sizes).tolist():
+        cluster: Facts = {"label": label, "size": int(sizes[label])}
         clusters.append(cluster)
-        if result.flats is not None:
-            flat = result.flats[label]
-            cluster |= {"dimension": len(flat.basis), "residual": float(flat.residual)}
+        if flats is not None:  # A cluster that is no flat has no dimension, nor a residual from it.
+            shape = {"dimension": len(flats[label].basis), "residual": flats[label].residual}
+            cluster |= shape if flats.is_flat[label] else dict.fromkeys(shape)
         if confidence is not None:
-            cluster["confidence"] = float(sums[label + 1] / sizes[label + 1])
-    facts = input_facts(found) | {"clusters": clusters, "unassigned": int(sizes[0])}
-    return facts | score(found.truth, labels)
+            cluster["confidence"] = float(sums[label + 1] / sizes[label])
+    facts = input_facts(found) | {
+        "clusters": clusters,
+        "unassigned": len(labels) - int(sizes.sum()),
+    }
+    truth, kept = found.truth, _kept(found)
+    if truth is not None and kept is not None:
+        truth = np.where(kept, truth, -1)
+    return facts | score(truth, labels)
 
 
 def as_text(facts: Facts) -> str:
     """Write the facts, with their `method` and `seconds`, as a short report."""
     kind = KIND_NAMED[facts["kind"]]
     unit, clusters = kind.unit, facts["clusters"]
-    n = facts[f"n_{unit}"]
+    n = sum(each["size"] for each in clusters) + facts["unassigned"]
     shape = kind.shape.format(**facts)
     title = (
         f"{facts['method']} found {len(clusters)} cluster{'s' * (len(clusters) != 1)} "
         f"in {shape} ({facts['seconds']:.2f} s)"
     )
     styles = {"dimension": "d", "residual": ".3g", "confidence": ".2f"}
-    extras = [name for name in styles if clusters and name in clusters[0]]
+    extras = [name for name in styles if any(each.get(name) is not None for each in clusters)]
     rows = [
         [str(c["label"]), f"{c['size']:,}", f"{c['size'] / n:.1%}"]
-        + [format(c[name], styles[name]) for name in extras]
+        + ["-" if c[name] is None else format(c[name], styles[name]) for name in extras]
         for c in clusters
     ]
     if unassigned := facts["unassigned"]:
@@ -102,24 +130,39 @@ def as_text(facts: Facts) -> str:
 
 
 def draw(
-    found: Input, result: Clustering, title: str, seed: int, image: np.ndarray | None, y_up: bool
-) -> "Figure":
-    """Draw whatever shows this kind of input best. `image` and `y_up` are for tracks."""
+    found: Input,
+    result: Clustering,
+    path: Path,
+    title: str,
+    seed: int,
+    image: np.ndarray | None,
+    y_up: bool,
+) -> None:
+    """Save whatever picture shows this kind of input best. `image` and `y_up` are for tracks."""
     from sketchsc import plots
     from sketchsc.plots.hypergraphs import plot_hypergraph
-    from sketchsc.plots.marks import MAX_MARKS, spread_rows
+    from sketchsc.plots.marks import MAX_MARKS, save, spread_rows
 
-    labels, wrong = result.labels, find_mistakes(found.truth, result.labels)
+    labels, model = result.labels[:], result.model
+    wrong = find_mistakes(_truth_of_kept(found), labels)
     data = found.source if isinstance(found, SketchFile) else found
     if isinstance(data, Tracks):
         tracks = data.points if data.pixels is None else data.pixels
-        return plots.plot_tracks(tracks, labels, wrong, title, image, y_up)
-    if isinstance(data, Points):
-        rows = spread_rows(*data.rows.shape)
-        return plots.plot_points(rows, data.rows.take(rows), labels, wrong, title)
-    if data is not None:
-        return plot_hypergraph(data.graph, labels, title)
-    assert isinstance(found, SketchFile)
-    k = max(int(labels.max()) + 1, 2)
-    rows, embedding = found.sketch.embedding(k, seed, MAX_MARKS)
-    return plots.plot_sketch(rows, embedding, labels, result.confidence, wrong, title)
+        if path.suffix.lower() == ".gif" or (data.video and image is None and not y_up):
+            from sketchsc.plots.video import plot_on_video
+
+            plot_on_video(data.video, tracks, labels, wrong, title, path)
+            return
+        figure = plots.plot_tracks(tracks, labels, wrong, title, image, y_up)
+    elif isinstance(data, Points):
+        points = data.rows.take(rows := spread_rows(*data.rows.shape))
+        seen = model.as_seen(points) if model else None
+        figure = plots.plot_points(rows, points, labels, wrong, title, seen)
+    elif data is not None:
+        figure = plot_hypergraph(data.graph, labels, title)
+    else:
+        assert isinstance(found, SketchFile)
+        rows, embedding = found.sketch.embedding(max(len(result.sizes), 2), seed, MAX_MARKS)
+        confidence = None if result.confidence is None else result.confidence[:]
+        figure = plots.plot_sketch(rows, embedding, labels, confidence, wrong, title)
+    save(figure, path)

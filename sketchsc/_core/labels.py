@@ -31,10 +31,27 @@ class Clustering:
     @cached_property
     def sizes(self) -> np.ndarray:
         """The members (clusters,) of each cluster, counted a run at a time to spare memory."""
-        counts = np.zeros(int(self.labels.max()) + 2, np.int64)
+        counts = np.zeros(1, np.int64)
         for start, stop in spans(len(self.labels), 2**20):
-            counts += np.bincount(self.labels[start:stop] + 1, minlength=len(counts))
+            run = np.bincount(self.labels[start:stop] + 1, minlength=len(counts))
+            counts = run + np.pad(counts, (0, len(run) - len(counts)))
         return counts[1:]
+
+
+class FirstAppearance:
+    """Renumbers k clusters in order of first appearance, as their labels arrive run by run."""
+
+    def __init__(self, k: int) -> None:
+        self.names = np.full(k + 1, -1)  # The last is that of label -1.
+        self.order = np.zeros(0, int)  # The clusters seen so far.
+
+    def rename(self, labels: np.ndarray) -> np.ndarray:
+        """Return the new labels (n,) of the next run."""
+        if len(self.order) < len(self.names) - 1:
+            new, places = np.unique(labels[(labels >= 0) & (self.names[labels] < 0)], True)
+            self.order = np.append(self.order, new[places.argsort()])
+            self.names[self.order] = np.arange(len(self.order))
+        return self.names[labels]
 
 
 def warn_of_missing_clusters(found: int, k: int) -> None:
@@ -45,14 +62,18 @@ def warn_of_missing_clusters(found: int, k: int) -> None:
 
 def in_order_of_appearance(labels: np.ndarray) -> np.ndarray:
     """Renumber labels (n,) from 0 in order of first appearance. -1 stays -1."""
-    n = len(labels)
-    first = np.full(int(labels.max(initial=0)) + 2, n)  # The last place is that of label -1.
-    for start, stop in spans(n, 2**16):
-        np.minimum.at(first, labels[start:stop], np.arange(start, stop))
-    renamed = np.append(first[:-1].argsort().argsort(), -1)
-    return renamed[labels]
+    names, renamed = FirstAppearance(int(labels.max(initial=0)) + 1), np.empty(len(labels), int)
+    for start, stop in spans(len(labels), 2**16):
+        renamed[start:stop] = names.rename(labels[start:stop])
+    return renamed
 
 
 def compact(labels: np.ndarray) -> np.ndarray:
     """Close the gaps that empty clusters leave in the numbering."""
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+
+
+def groups(labels: np.ndarray, k: int) -> list[np.ndarray]:
+    """Return the ascending members of each of k clusters. Those labelled -1 are in none."""
+    order = np.argsort(labels.astype(np.int16 if k < 2**15 else np.int64), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(labels + 1, minlength=k + 1))[:-1])[1:]

@@ -1,22 +1,17 @@
 """``sketchsc cluster``."""
 
-import json
-import sys
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
-
 from sketchsc._core.checks import as_seed
-from sketchsc._core.feedback import InputError, note, progress
+from sketchsc._core.feedback import note, progress
 from sketchsc._core.threads import limit_threads
-from sketchsc.cli import options
+from sketchsc.cli import options, results
 from sketchsc.cli.options import count, given, option
 from sketchsc.io.options import ReadOptions
 from sketchsc.methods import METHODS, Options, get_method, run
 
-_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".gif")
 _IN_MEMORY_POINTS = 200_000  # The sketch of more is kept on disk.
 _HYPERGRAPHS = "Hypergraphs"
 
@@ -25,19 +20,17 @@ def cluster(
     inputs: options.Inputs,
     k: options.Clusters = None,
     method: Annotated[str, option("--method", "NAME", f"One of {', '.join(METHODS)}.")] = "hsclr",
-    outliers: Annotated[
-        bool, option("--outliers", "", "Label outlying points or tracks -1.")
-    ] = False,
+    outliers: results.Outliers = False,
     seed: Annotated[
         int | None, option("--seed", "N", "One seed gives one result. By default 0, or a sketch's.")
     ] = None,
-    output: Annotated[
-        Path | None,
-        Option(
-            "-o", "--output", metavar="FILE", help="The labels: .csv, .txt, .npy, or - to print."
-        ),
+    output: results.LabelsFile = None,
+    save_model: Annotated[
+        Path | None, option("--save-model", "FILE", "Keep the model of points, for `predict`.")
     ] = None,
-    plot: Annotated[Path | None, option("--plot", "FILE", "A picture: .png, .pdf or .svg.")] = None,
+    plot: Annotated[
+        Path | None, option("--plot", "FILE", "A picture: .png, .pdf, .svg, or .gif for tracks.")
+    ] = None,
     image: Annotated[
         Path | None, option("--image", "FILE", "The first frame, to plot tracks over.")
     ] = None,
@@ -57,18 +50,19 @@ def cluster(
     sketching: dict[str, Any],
     reading: ReadOptions,
 ) -> None:
-    """Cluster points, tracks, a sketch or a hypergraph, and report what was found.
+    """Cluster points, tracks, a video, a sketch or a hypergraph, and report what was found.
 
     Several files of points are taken as one data set, and may be far larger than memory.
     A sketch may be followed by its own data, which adds ids, true labels and flats.
     """
     from sketchsc import report
+    from sketchsc._core.jit import stopwatch
     from sketchsc.inputs import SketchFile, open_input
     from sketchsc.io.images import read_image
     from sketchsc.io.points import Points
     from sketchsc.io.spool import ScratchFolder
     from sketchsc.io.tracks import Tracks
-    from sketchsc.io.writers import label_table, write_labels
+    from sketchsc.points.model import check_model_output, model_of
 
     settings = sketching | given(
         outliers=outliers or None,
@@ -77,60 +71,46 @@ def cluster(
         clique_size=clique_size,
     )
     chosen, n_clusters = get_method(method), count(k, "-k")
-    printing = str(output) == "-"
-    labels_file = None if printing else output
-    if printing and as_json:
-        raise InputError("-o - and --json both use standard output; give -o a file")
+    is_animated = plot is not None and plot.suffix.lower() == ".gif"
     for_tracks = {"--image": image, "--y-up": y_up}
-    if not plot:
-        options.refuse_options(for_tracks, "a run without --plot")
-    _check_outputs(
-        labels_file, plot, options.files_read([*inputs, image] if image else inputs, reading)
-    )
+    if not plot or is_animated:
+        options.refuse_options(for_tracks, "a GIF" if plot else "a run without --plot")
+    sources = options.files_read([*inputs, image] if image else inputs, reading)
+    folder = results.check_labels_file(output, as_json, sources)
+    if plot:
+        options.check_target(plot, _PICTURE_SUFFIXES, sources)
+    if save_model:
+        options.check_target(save_model, (".h5", ".hdf5"), sources)
+        check_model_output(save_model)
 
     with (
         limit_threads(threads),
-        ScratchFolder(labels_file.parent if labels_file else None) as scratch,
+        ScratchFolder(folder) as scratch,
         open_input(inputs, reading, scratch) as found,
     ):
-        if not isinstance(found.source if isinstance(found, SketchFile) else found, Tracks):
-            options.refuse_options(for_tracks, "anything but tracks")
+        data = found.source if isinstance(found, SketchFile) else found
+        if not isinstance(data, Tracks):
+            options.refuse_options(for_tracks | {"a GIF": is_animated}, "anything but tracks")
+        if not (isinstance(found, Points | SketchFile) and chosen.name.startswith("hsclr")):
+            options.refuse_options({"--save-model": save_model}, "anything but HSCLR on points")
         frame = read_image(image) if image else None
         _ = found.truth  # Faulty labels are refused now, not after the work.
         if seed is None:
             seed = found.sketch.header["seed"] if isinstance(found, SketchFile) else 0
         is_large = isinstance(found, Points) and found.rows.shape[0] > _IN_MEMORY_POINTS
-        asked = Options(
-            n_clusters, as_seed(seed), settings, scratch / "sketch.h5" if is_large else None
-        )
-        start = time.perf_counter()
-        for _ in progress([asked], "Clustering"):  # A sign of life where a method has no bar.
-            result = run(found, chosen, asked)
-        facts = {"method": chosen.name, "seconds": time.perf_counter() - start}
-        if printing:
-            sys.stdout.buffer.writelines(label_table(result.labels, result.confidence, found.ids))
-        elif labels_file:
-            write_labels(labels_file, result.labels, result.confidence, found.ids)
-            note(f"wrote {labels_file}")
-        facts |= report.gather_facts(found, result)
-        text = json.dumps(facts, indent=1) if as_json else report.as_text(facts)
-        print(text, file=sys.stderr if printing else sys.stdout, flush=True)
+        sketch_path = scratch / "sketch.h5" if is_large else None
+        asked = Options(n_clusters, as_seed(seed), settings, sketch_path, scratch)
+        with stopwatch() as watch:
+            for _ in progress([asked], "Clustering"):  # A sign of life where a method has no bar.
+                result = run(found, chosen, asked)
+        facts = {"method": chosen.name, "seconds": watch.seconds}
+        results.deliver(found, result, facts, output, as_json)
+        if save_model:
+            model_of(result).save(save_model)
+            note(f"wrote {save_model}")
         if plot:
-            from sketchsc.plots.marks import save
-
             title = f"{chosen.label} on {inputs[0].name}"
-            save(report.draw(found, result, title, asked.seed, frame, y_up), plot)
+            report.draw(found, result, plot, title, asked.seed, frame, y_up)
             note(f"wrote {plot}")
-    if not (output or plot or as_json):
+    if not (output or plot or as_json or save_model):
         note("to keep the labels, add -o labels.csv")
-
-
-def _check_outputs(labels_file: Path | None, plot: Path | None, sources: list[Path]) -> None:
-    from sketchsc.io.writers import LABEL_SUFFIXES
-
-    if labels_file:
-        options.check_target(labels_file, LABEL_SUFFIXES, sources)
-        if labels_file.resolve() in {source.resolve() for source in sources}:
-            raise InputError(f"{labels_file} would be read as the true labels; choose another name")
-    if plot:
-        options.check_target(plot, _PICTURE_SUFFIXES, sources)

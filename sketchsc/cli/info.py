@@ -1,8 +1,9 @@
 """``sketchsc info``."""
 
 import json
+import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -18,19 +19,27 @@ def info(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Describe a file as it would be read. For a sketch, also verify its checksums."""
+    """Describe a file as it would be read. For a sketch or a model, also verify its checksums."""
     from sketchsc.inputs import describe_input
 
     facts = describe_input(file, reading)
     if as_json:
         print(json.dumps(facts, indent=1))
     else:
+        parts = enumerate(facts.pop("parts", []), 1)
+        facts |= {f"part {number}": _describe_part(part) for number, part in parts}
         width = max(map(len, facts))
         for name, value in facts.items():
+            text = value if isinstance(value, str) else json.dumps(value)
             print(
                 printable(
-                    f"{name:{width}}  {value if isinstance(value, str) else json.dumps(value)}"
+                    f"{name:{width}}  {textwrap.shorten(text, 300) if name == 'columns' else text}"
                 )
             )
     if facts.get("state") == "damaged":
-        raise InputError(f"{file} is damaged; sketch the points again")
+        raise InputError(f"{file} is damaged; make it again")
+
+
+def _describe_part(part: dict[str, Any]) -> str:
+    source = f" from {', '.join(part['files'])}" if part.get("files") else ""
+    return f"{part['n_points']:,} rows{source}, fingerprint {part['fingerprint'][:16]}"

@@ -31,6 +31,9 @@ Dim = Annotated[str | None, option("--dim", "M", "Dimension of the flats. Estima
 Seed = Annotated[int, option("--seed", "N", "One seed gives one result.")]
 Threads = Annotated[int | None, option("--threads", "N", "Threads to use. By default all cores.")]
 Overwrite = Annotated[bool, option("--overwrite", "", "Replace the output if it exists.")]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Use this Dask scheduler's workers.")
+]
 Json = Annotated[bool, option("--json", "", "Print JSON instead of text.")]
 OutputFile = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]
 FOLDER = Option("-o", "--output", metavar="DIR", help="The folder to write to.")

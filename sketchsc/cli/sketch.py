@@ -24,10 +24,10 @@ def sketch(
         bool, options.option("--resume", "", "Continue an unfinished sketch, or start it.")
     ] = False,
     overwrite: options.Overwrite = False,
-    scheduler: Annotated[
-        str | None,
-        options.option("--scheduler", "ADDRESS", "Use this Dask scheduler's workers."),
-    ] = None,
+    append: Annotated[
+        bool, options.option("--append", "", "Add these rows to the sketch, or start it.")
+    ] = False,
+    scheduler: options.Scheduler = None,
     threads: options.Threads = None,
     sampler: options.Sampler = None,
     *,
@@ -43,14 +43,14 @@ def sketch(
     from sketchsc.io.tracks import Tracks
 
     check_output(output, options.files_read(inputs, reading))
-    options.check_new(output, overwrite or resume)
+    options.check_new(output, overwrite or resume or append)
     n_clusters = count(k, "-k") or "auto"
     settings = sketching | given(sampler=sampler)
     with limit_threads(threads), open_input(inputs, reading, output.parent) as found:
         if isinstance(found, Points):
             from sketchsc.api import build_sketch
 
-            with dask_client(scheduler) as client, _resume_hint(output):
+            with dask_client(scheduler) as client, _resume_hint(output, append):
                 made = build_sketch(
                     found.rows,
                     output,
@@ -58,12 +58,18 @@ def sketch(
                     random_state=seed,
                     resume=resume,
                     overwrite=overwrite,
+                    append=append,
                     client=client,
                     **settings,
                 )
         elif isinstance(found, Tracks):
             from sketchsc.motion import sketch_tracks
 
+            if append:
+                raise InputError(
+                    "tracks cannot be appended, as a motion sketch draws its hypotheses among "
+                    "all of them at once; sketch the whole clip"
+                )
             refuse_options(options.as_flags(settings) | {"--scheduler": scheduler}, "tracks")
             options.check_new(output, overwrite)
             made = sketch_tracks(found.points, n_clusters, random_state=seed)
@@ -78,12 +84,13 @@ def sketch(
 
 
 @contextmanager
-def _resume_hint(output: Path) -> Iterator[None]:
+def _resume_hint(output: Path, append: bool) -> Iterator[None]:
     from sketchsc.sketch.store import journal_path
 
     try:
         yield
     except KeyboardInterrupt:
         if (journal := journal_path(output)).exists():
-            note(f"the work so far is kept in {journal}; add --resume to continue")
+            remedy = "repeat the command" if append else "add --resume"
+            note(f"the work so far is kept in {journal}; {remedy} to continue")
         raise

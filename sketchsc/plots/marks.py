@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from sketchsc._core.atomic import atomic_output
 
@@ -20,7 +21,8 @@ _MAX_VALUES = 5 * 10**6
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
 _MARKERS = "o^sDvP<>"
 _UNASSIGNED = "#999999"
-_MAX_LEGEND = 16
+MAX_LEGEND = 16  # More clusters are numbered where they lie.
+_MAX_NUMBERED = 100
 
 
 def cluster_style(label: int) -> tuple[str, str]:
@@ -59,17 +61,24 @@ def draw_clusters(
         axes.scatter(x, y, 3 * size + 15, "none", edgecolors="k", lw=0.8, label=name, zorder=3)
 
 
+def number_clusters(axes: Axes, view: np.ndarray, labels: np.ndarray) -> None:
+    """Write each cluster's number beside the most central of its positions (n, 2)."""
+    for label in np.unique(labels[labels >= 0])[:_MAX_NUMBERED]:
+        own = view[labels == label]
+        place = own[np.abs(own - np.median(own, axis=0)).sum(axis=1).argmin()]
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        axes.annotate(str(label), place, (5, 5), textcoords="offset points", path_effects=halo)
+
+
 def finish(figure: Figure, title: str, shown: int, total: int) -> None:
     """Add the title, which says how many marks are `shown`, and the legend."""
     if shown < total:
         title += f" ({shown:,} of {total:,} drawn)"
     figure.suptitle(title, parse_math=False)  # A file's name may hold dollar signs.
     handles, names = figure.axes[0].get_legend_handles_labels()
-    if len(handles) > _MAX_LEGEND:
-        handles, names = (
-            handles[: _MAX_LEGEND - 1] + handles[-1:],
-            names[: _MAX_LEGEND - 1] + names[-1:],
-        )
+    if sum(name.startswith("cluster") for name in names) > MAX_LEGEND:
+        others = [place for place, name in enumerate(names) if not name.startswith("cluster")]
+        handles, names = [handles[place] for place in others], [names[place] for place in others]
     legend = figure.legend(handles, names, loc="outside right center", frameon=False)
     for handle in legend.legend_handles:
         handle.set_sizes([40])  # type: ignore[union-attr]

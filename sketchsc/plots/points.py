@@ -5,29 +5,49 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from sketchsc.plots.marks import draw_clusters, finish
+from sketchsc.plots.marks import MAX_LEGEND, draw_clusters, finish, number_clusters
 
 if TYPE_CHECKING:
     pass
+
+_PERPLEXITY = 10  # About as many neighbours as the clustering heeds.
 
 PRINCIPAL_VIEW = "first two principal axes"
 FLAT_VIEW = "a projection chosen to turn the clusters apart"
 
 
 def plot_points(
-    rows: np.ndarray, points: np.ndarray, labels: np.ndarray, wrong: np.ndarray | None, title: str
+    rows: np.ndarray,
+    points: np.ndarray,
+    labels: np.ndarray,
+    wrong: np.ndarray | None,
+    title: str,
+    seen: tuple[np.ndarray, str] | None = None,
 ) -> Figure:
-    """Draw the `points` (rows, features) of some `rows`: in two views, unless they are planar."""
+    """Draw the `points` (rows, features) of some `rows`: in two views, unless they are planar.
+
+    `seen` gives the same points (rows, any) in the space where the clusters were found, and its
+    name. They are laid out by t-SNE, which is not told the labels.
+    """
     views = {"": points}
     if points.shape[1] != 2:
         views = {PRINCIPAL_VIEW: principal_view(points)}
-        if labels.max() > 0:
+        if len(rows) > 3 * _PERPLEXITY and (seen or labels.max() >= MAX_LEGEND):
+            coordinates, space = seen or (points, "the given coordinates")
+            views[f"t-SNE of {space}"] = neighbor_view(coordinates)
+        elif labels.max() > 0:
             views[FLAT_VIEW] = flat_view(points, labels[rows])
-    figure = Figure(figsize=(4.6 * len(views) + 2, 5), layout="constrained")
+    is_crowded = labels.max() >= MAX_LEGEND
+    side = 7 if is_crowded else 4.6
+    figure = Figure(figsize=(side * len(views) + 2, side + 0.4), layout="constrained")
     for position, (name, view) in enumerate(views.items(), 1):
         axes = figure.add_subplot(1, len(views), position, xlabel=name)
         draw_clusters(axes, view, rows, labels, wrong)
         axes.set_aspect("equal", adjustable="datalim")
+        if name.startswith("t-SNE"):
+            axes.set(xticks=[], yticks=[])
+    if is_crowded:
+        number_clusters(axes, view, labels[rows])
     finish(figure, title, len(rows), len(labels))
     return figure
 
@@ -48,6 +68,8 @@ def plot_sketch(
     # A well separated cluster would otherwise be one mark.
     view = view + np.random.default_rng(0).normal(0, 0.015 * np.abs(view).max(), view.shape)
     draw_clusters(axes, view, rows, labels, wrong)
+    if labels.max() >= MAX_LEGEND:
+        number_clusters(axes, view, labels[rows])
     axes.set(xlabel="spectral embedding, slightly jittered")
     axes.set_aspect("equal", adjustable="datalim")
     if confidence is not None:
@@ -83,6 +105,18 @@ def flat_view(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
     # Flats that share directions cannot be turned apart; the cut-off keeps noise from doing it.
     view = points @ np.linalg.lstsq(np.array(vectors), np.array(images), rcond=0.15)[0]
     return np.column_stack([view.real, view.imag])
+
+
+def neighbor_view(points: np.ndarray) -> np.ndarray:
+    """Lay points (n, features) out in the plane so that neighbours stay neighbours."""
+    from sklearn.manifold import TSNE
+
+    points = points - np.median(points, axis=0).astype(float)
+    points = np.clip(points / (np.quantile(np.abs(points), 0.99) or 1), -100, 100)
+    start = principal_view(points) + np.random.default_rng(0).normal(0, 1e-3, (len(points), 2))
+    start *= 1e-4 / start.std()
+    layout = TSNE(perplexity=_PERPLEXITY, max_iter=500, angle=0.7, init=start, random_state=0)
+    return layout.fit_transform(points)
 
 
 def _principal_axes(points: np.ndarray, count: int) -> np.ndarray:

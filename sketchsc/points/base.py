@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sketchsc._core.feedback import InputError, note, warn
+from sketchsc._core.feedback import InputError, warn
 from sketchsc._core.labels import Clustering
 from sketchsc._core.rows import RowSource
-from sketchsc.points.flats import fit_flats
-from sketchsc.points.subsample import draw_subsample
+from sketchsc._core.threads import spans
+from sketchsc.points.flats import ClusterFlats, fit_flats
+from sketchsc.points.model import PointModel
+from sketchsc.points.subsample import is_made_of
 from sketchsc.sketch.base import Sketch
-from sketchsc.sketch.workers import Workers
 
 _FEW_A_DIMENSION = 4
+_SAMPLED_VALUES = 2**23
 
 
 class PointSketch(Sketch):
@@ -21,24 +23,48 @@ class PointSketch(Sketch):
     def check_source(self, data: RowSource | np.ndarray) -> None:
         if not isinstance(data, RowSource):
             raise InputError("the sketch was made from another kind of data; give its own")
-        if draw_subsample(data, 0, Workers()).fingerprint != self.header["fingerprint"]:
+        if not is_made_of(self.header, data):
             raise InputError("the sketch was made from other points than these; give its own data")
 
     def review(self, found: Clustering, k: int, rows: RowSource | None, seed: int) -> Clustering:
-        dim, looks_flat = self.header["subspace_dim"], self.header.get("looks_flat", True)
+        dim, model = self.header["subspace_dim"], found.model
         if rows is not None:
-            flats, looks_flat = fit_flats(rows, found.labels, found.sizes, dim, seed)
-            found = replace(found, flats=flats)
-        if k > 1 and self.n_nodes < _FEW_A_DIMENSION * k * (dim + 1):
+            flats = (model and model.flats) or _sampled_flats(rows, found, dim, seed)
+            model = model or PointModel.of(self.header, len(flats), False, flats)
+            found = replace(found, flats=flats, model=replace(model, flats=flats))
+        is_crowded = k > 1 and self.n_nodes < _FEW_A_DIMENSION * k * (dim + 1)
+        if is_crowded and (
+            self.header.get("looks_flat", True)
+            or self.header["requested"]["subspace_dim"] != "auto"
+        ):
             warn(
                 "there are few points for so many flats of this dimension, "
                 "so some may fit by chance"
             )
-        elif not looks_flat:
+        else:
+            self.voice_doubts(found, k)
+        return found
+
+    def voice_doubts(self, found: Clustering, k: int) -> None:
+        """Warn if most of the points are in clusters that are no flats."""
+        looks_flat = self.header.get("looks_flat", True)
+        if isinstance(found.flats, ClusterFlats):
+            looks_flat = 2 * found.sizes[found.flats.is_flat].sum() >= found.sizes.sum()
+        if not looks_flat:
             warn(
                 "the data does not look like a union of flats of this dimension, "
                 "so the clusters may mean little; check k and the dimension"
             )
-        if (suggested := self.header.get("suggested_clusters", k)) != k:
-            note(f"the widest gap between eigenvalues is at k = {suggested}, not {k}")
-        return found
+
+
+def _sampled_flats(rows: RowSource, found: Clustering, most: int, seed: int) -> ClusterFlats:
+    """Fit flats to a like number of rows from each cluster."""
+    k, rng = len(found.sizes), np.random.default_rng([seed, 3])
+    quota = max(min(1024, _SAMPLED_VALUES // (rows.shape[1] * max(k, 1))), 8 * most + 8)
+    chances, picked, owners = np.append(quota / found.sizes, 0), [], []
+    for start, stop in spans(rows.shape[0], 2**16):
+        labels = found.labels[start:stop]
+        chosen = np.flatnonzero(rng.random(stop - start) < chances[labels])
+        picked.append(start + chosen)
+        owners.append(labels[chosen])
+    return fit_flats(rows.take(np.concatenate(picked)), np.concatenate(owners), k, most)

@@ -1,25 +1,32 @@
-"""Subspace clustering of points in memory."""
+"""Subspace clustering as a scikit-learn estimator."""
 
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_array, check_is_fitted
 
-from sketchsc._core.checks import Count, Seed, check_choice
+from sketchsc._core.checks import Count, Seed, check_choice, is_auto
 from sketchsc._core.feedback import InputError
-from sketchsc._core.rows import ArrayRows, as_rows
-from sketchsc._core.threads import limit_threads, thread_map
+from sketchsc._core.rows import RowSource, as_rows
+from sketchsc._core.threads import limit_threads
 from sketchsc.io.names import warn_of_named_columns
-from sketchsc.points.anchored.sketch import AnchoredSketch
-from sketchsc.points.building import SAMPLERS, build_sketch
-from sketchsc.points.subsample import block_count, read_block
+from sketchsc.io.options import AUTOMATIC
+from sketchsc.points.building import build_sketch
+from sketchsc.points.kinds import SAMPLERS, as_point_sketch
+from sketchsc.points.model import PointModel
+from sketchsc.points.options import SketchOptions
+from sketchsc.points.sources import Source, names_files, open_rows
+from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.clustering import check_stages, cluster_sketch
+from sketchsc.sketch.workers import Workers
 
 
 class SketchSC(ClusterMixin, BaseEstimator):
-    """Cluster points that lie near a union of linear or affine subspaces.
+    """Cluster points that lie near a union of flats, or in curved clusters such as images make.
 
     Parameters
     ----------
@@ -38,8 +45,8 @@ class SketchSC(ClusterMixin, BaseEstimator):
     variant : {"practical", "paper"}
         See `hsclr`.
     whiten : bool or "auto"
-        First whiten the leading directions, as images need. "auto" does so where the points are
-        not plainly flats and it separates the clusters better.
+        Compare the points in softly whitened views, as faces need. "auto" tries them beside plain
+        views where the points are not plainly flats, and keeps the one that clusters best.
     project : int, optional
         First keep this many principal, or whitened, dimensions.
     outliers : bool
@@ -91,56 +98,85 @@ class SketchSC(ClusterMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Sketch and cluster the points X, of shape (n, features). `y` is ignored."""
-        check_choice(self.sampler, "sampler", tuple(SAMPLERS))
-        check_stages(SAMPLERS[self.sampler], self.variant, self.outliers)
-        warn_of_named_columns(X)
-        rows = self._rows(X, reset=True)
-        with limit_threads(self.n_jobs):
-            sketch = build_sketch(
-                rows,
-                n_clusters=self.n_clusters,
-                subspace_dim=self.subspace_dim,
-                sampler=self.sampler,
-                tuple_size=self.tuple_size,
-                rate=self.rate,
-                scale=self.scale,
-                whiten=self.whiten,
-                project=self.project,
-                random_state=self.random_state,
-            )
-            k = sketch.header["n_clusters"]
-            found = cluster_sketch(
-                sketch, k, rows=rows, variant=self.variant, outliers=self.outliers
-            )
-        self.sketch_, self.subspace_dim_ = sketch, sketch.header["subspace_dim"]
-        self.labels_, self.confidence_ = found.labels, found.confidence
-        self.n_clusters_, self.flats_ = len(found.sizes), found.flats or []
-        self._linker = sketch.linker if isinstance(sketch, AnchoredSketch) else None
-        self._labeller = found.model
-        return self
+    def fit(self, X: Source | Sketch, y: Any = None) -> Self:
+        """Cluster points (n, features), a file or files of them, or a sketch. `y` is ignored.
 
-    def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return labels (n,) for new points (n, features).
+        A sketch is clustered with the k that it was made for, unless `n_clusters` is given.
+        """
+        check_choice(self.sampler, "sampler", tuple(SAMPLERS))
+        check_stages(SAMPLERS[self.sampler].kind, self.variant, self.outliers)
+        stages: dict[str, Any] = {"variant": self.variant, "outliers": self.outliers}
+        with limit_threads(self.n_jobs):
+            k = None if is_auto(self.n_clusters) else self.n_clusters
+            if (sketch := as_point_sketch(X)) is not None:
+                found = cluster_sketch(sketch, k, random_state=self.random_state, **stages)
+            else:
+                rows = self._rows(X, reset=True)
+                options = {name: getattr(self, name) for name in SketchOptions.__match_args__}
+                sketch = build_sketch(rows, random_state=self.random_state, **options)
+                found = cluster_sketch(sketch, k, rows=rows, **stages)
+        self.sketch_, self.labels_, self.confidence_ = sketch, found.labels, found.confidence
+        return self._adopt(
+            found.model or PointModel.of(sketch.header, len(found.sizes), False, None)
+        )
+
+    def predict(self, X: Source) -> np.ndarray:
+        """Return labels (n,) for new points (n, features), or for a file or files of them.
 
         With the default method they are labelled just as the fitted points were. Otherwise each
-        goes to its nearest flat.
+        goes to its nearest flat. Named columns are matched by name.
         """
         check_is_fitted(self)
-        rows = self._rows(X, reset=False)
-
-        def label(block: int) -> np.ndarray:
-            points = read_block(rows, block)
-            if self._linker is None or self._labeller is None:
-                return np.argmin([flat.distances(points) for flat in self.flats_], axis=0)
-            return self._labeller(self._linker(points), self.outliers)[0]
-
         with limit_threads(self.n_jobs):
-            return np.concatenate(list(thread_map(label, range(block_count(rows)))))
+            return self._model.predict(self._rows(X, reset=False), self.outliers, Workers()).labels
 
-    def _rows(self, X: ArrayLike, reset: bool) -> ArrayRows:
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all that `predict` needs to an HDF5 file, whose size does not grow with n.
+
+        A model there is replaced, but no other file. Where the clusters are no flats, the model
+        holds up to 16,384 of the rows, on their leading principal axes.
+        """
+        check_is_fitted(self)
+        self._model.save(Path(path))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Open a saved model. It has the fit's attributes, except those of the fitted rows."""
+        model = PointModel.load(Path(path))
+        header = model.header
+        fitted = cls(
+            **header["requested"], outliers=header["outliers"], random_state=header["seed"]
+        )
+        return fitted._adopt(model)
+
+    def _adopt(self, model: PointModel) -> Self:
+        header, self._model, self.flats_ = model.header, model, list(model.flats or [])
+        self.n_clusters_, self.subspace_dim_ = header["n_clusters"], header["subspace_dim"]
+        self.n_features_in_ = header["n_features"]
+        self.__dict__.pop("feature_names_in_", None)
+        if header["columns"]:
+            self.feature_names_in_ = np.array(header["columns"], object)
+        return self
+
+    def _rows(self, X: Any, reset: bool) -> RowSource:
+        if names_files(X):
+            return open_rows(X, AUTOMATIC, None)
+        if reset:
+            warn_of_named_columns(X)
         try:  # Finiteness is checked block by block, by a message that gives the row.
-            return as_rows(validate_data(self, X, reset=reset, ensure_all_finite=False))
+            rows = as_rows(check_array(X, accept_sparse=True, ensure_all_finite=False))
         except ValueError as error:
             raise InputError(str(error)) from error
+        if not reset and rows.shape[1] != self.n_features_in_:
+            raise InputError(  # In the words that scikit-learn's users know.
+                f"X has {rows.shape[1]} features, but SketchSC is expecting "
+                f"{self.n_features_in_} features as input"
+            )
+        names = tuple(getattr(X, "columns", ()))
+        rows.columns = names if names and all(isinstance(name, str) for name in names) else None
+        return rows
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

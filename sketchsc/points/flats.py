@@ -1,17 +1,17 @@
-"""The flat that fits a cluster, and its dimension."""
+"""The flat that describes a cluster, in the user's coordinates."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc._core.rows import RowSource
-from sketchsc._core.sampling import distinct
-from sketchsc._core.threads import spans, thread_map
+from sketchsc._core.labels import groups
+from sketchsc._core.threads import thread_map
+from sketchsc.points.spectrum import spectrum_of
+from sketchsc.sketch.store import Array
 
-MAX_ESTIMATED_DIM = 32
 _FITTED_ROWS = 1024
-_GAP = 4  # The ratio of successive variances that marks the end of a flat.
-_ROUNDING = 1e-12
+_FAR = 10  # Times the upper quartile of the distances from a cluster's centre.
 
 
 class Flat(NamedTuple):
@@ -34,103 +34,58 @@ class Flat(NamedTuple):
         """Return the distance (n,) of each of the points (n, features) from the flat."""
         offsets = np.atleast_2d(np.asarray(points)) - self.center
         offsets -= offsets @ self.basis.T @ self.basis
-        return _lengths(offsets)
+        unit = np.maximum(np.abs(offsets).max(axis=1), np.finfo(float).tiny)  # Squares overflow.
+        return unit * np.linalg.norm(offsets / unit[:, None], axis=1)
 
 
-class Shape(NamedTuple):
-    """How a cluster's variance falls off from one principal axis to the next."""
+class ClusterFlats(list[Flat]):
+    """Each cluster's flat, and whether the cluster plainly `is_flat`."""
 
-    center: np.ndarray  # (features,)
-    axes: np.ndarray  # (r, features)
-    variances: np.ndarray  # (r,), as shares of the largest
-    spread: float  # The deviation along the first axis.
-    n_points: int
+    is_flat: list[bool]
 
-    def residual(self, dim: int) -> float:
-        """Return the root mean square distance from the best flat of dimension `dim`."""
-        return self.spread * float(np.sqrt(max(self.variances[dim:].sum(), _ROUNDING)))
+    def __init__(self, fitted: list[tuple[Flat, bool]]) -> None:
+        super().__init__(flat for flat, _ in fitted)
+        self.is_flat = [is_flat for _, is_flat in fitted]
 
-    def dimension(self, most: int) -> int | None:
-        """Return the last dimension, up to `most`, at which the variance drops sharply."""
-        most = min(most, len(self.variances) - 1, self.n_points // 2)
-        drops = self.variances[:most] > _GAP * np.maximum(self.variances[1 : most + 1], _ROUNDING)
-        return int(np.flatnonzero(drops)[-1]) + 1 if drops.any() else None
+    def reordered(self, order: np.ndarray) -> "ClusterFlats":
+        """Return the flats with these numbers."""
+        return ClusterFlats([(self[j], self.is_flat[j]) for j in order])
 
-    def leaves_only_noise(self, dim: int) -> bool:
-        """Tell whether the variance past `dim` is about even, by the Marchenko-Pastur law."""
-        rest, spare = self.variances[dim:], len(self.center) - dim
-        edge = (1 + np.sqrt(spare / self.n_points)) ** 2 * rest.sum() / spare
-        return bool(rest[0] <= max(2 * edge, _ROUNDING))
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the flats as they are stored."""
+        return {
+            "flat_centers": np.array([flat.center for flat in self]),
+            "flat_bases": np.concatenate([flat.basis for flat in self]),
+            "flat_dims": np.array([len(flat.basis) for flat in self], "<i4"),
+            "flat_residuals": np.array([flat.residual for flat in self]),
+            "flat_is_plain": np.array(self.is_flat, "u1"),
+        }
 
-
-def spectrum_of(points: np.ndarray, most: int) -> Shape:
-    """Return the shape of points (n, features), less the few that stray from the rest's flat."""
-    points = points.astype(np.float64)
-    distances = _lengths(points - np.median(points[:256], axis=0))
-    points = points[distances <= 10 * np.quantile(distances, 0.75)]
-    shape = _principal(points)
-    if len(points) < 16:
-        return shape
-    # A stray point takes an axis for itself, so it stands out along the axes past the true ones.
-    axes = shape.axes[: max(1, min(2 * most, len(points) // 4))]
-    along = (points - shape.center) @ axes.T
-    along /= max(np.abs(along).max(), np.finfo(float).tiny)
-    spread = np.maximum(np.quantile(np.abs(along), 0.75, axis=0), _ROUNDING**0.5)
-    strays = (np.abs(along) > 5 * spread).any(axis=1)
-    return _principal(points[~strays]) if 0 < strays.mean() < 0.5 else shape
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "ClusterFlats":
+        """Undo `arrays`."""
+        bases = np.split(arrays["flat_bases"][:], np.cumsum(arrays["flat_dims"][:])[:-1])
+        flats = map(Flat, arrays["flat_centers"][:], bases, arrays["flat_residuals"][:].tolist())
+        return cls(list(zip(flats, map(bool, arrays["flat_is_plain"][:]), strict=True)))
 
 
-def fit_flats(
-    rows: RowSource, labels: np.ndarray, sizes: np.ndarray, most: int, seed: int
-) -> tuple[list[Flat], bool]:
-    """Fit a flat of dimension up to `most` to a sample of each cluster's rows.
+def fit_flats(points: np.ndarray, labels: np.ndarray, k: int, most: int) -> ClusterFlats:
+    """Fit a flat of dimension up to `most` to each of k clusters of points (n, features)."""
 
-    Also tells whether most of the points are in clusters that are clearly flat.
-    """
-    quota = max(min(_FITTED_ROWS, 2**23 // (rows.shape[1] * max(len(sizes), 1))), 8 * most + 8)
-    chances, rng = np.append(quota / sizes, 0), np.random.default_rng([seed, 3])
-    picked = np.concatenate(
-        [
-            start + np.flatnonzero(rng.random(stop - start) < chances[labels[start:stop]])
-            for start, stop in spans(len(labels), 2**16)
-        ]
-    )
-    points, owners = rows.take(picked), labels[picked]
-    fitted = list(thread_map(lambda j: _fit_flat(points[owners == j], most), range(len(sizes))))
-    unclear = sum(size for size, (_, clear) in zip(sizes, fitted, strict=True) if not clear)
-    return [flat for flat, _ in fitted], 2 * unclear <= sizes.sum()
+    def fit(rows: np.ndarray) -> tuple[Flat, bool]:
+        step = -(-len(rows) // _FITTED_ROWS)
+        return _fit_flat(points[rows[::step]] if step else points[:1], most)
+
+    return ClusterFlats(list(thread_map(fit, groups(labels, k))))
 
 
 def _fit_flat(points: np.ndarray, most: int) -> tuple[Flat, bool]:
-    shape = spectrum_of(points[distinct(points)], most)
-    dim = shape.dimension(most)
-    spanned = np.count_nonzero(shape.variances > _ROUNDING)
-    flat = Flat(shape.center, shape.axes[: min(dim or most, spanned)].copy(), 0.0)
-    distances = flat.distances(points)
-    distances = distances[distances <= 100 * np.quantile(distances, 0.75)]  # Not a far outlier.
-    residual = _lengths(distances[None])[0] / np.sqrt(len(distances))
-    is_thin = shape.variances[most:].sum() < 0.01 * shape.variances.sum()
-    clear = dim is not None or is_thin or spanned <= most or len(points) < 2 * most
-    return flat._replace(residual=float(residual)), bool(clear)
-
-
-def _principal(points: np.ndarray) -> Shape:
-    center = points.mean(axis=0)
-    centred = points - center
-    centred /= (unit := max(np.abs(centred).max(), np.finfo(float).tiny))
-    if len(points) >= points.shape[1]:
-        variances, vectors = np.linalg.eigh(centred.T @ centred)
-        axes = vectors.T
-    else:
-        variances, vectors = np.linalg.eigh(centred @ centred.T)
-        axes = vectors.T @ centred
-        axes /= np.maximum(_lengths(axes), np.finfo(float).tiny)[:, None]
-    spread = unit * np.sqrt(max(variances[-1], 0) / len(points))
-    variances = np.maximum(variances[::-1], 0) / max(variances[-1], np.finfo(float).tiny)
-    return Shape(center, axes[::-1], variances, spread, len(points))
-
-
-def _lengths(rows: np.ndarray) -> np.ndarray:
-    """Return the length of each row, for values of any magnitude."""
-    unit = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
-    return unit * np.linalg.norm(rows / unit[:, None], axis=1)
+    origin = np.median(points[:: 1 + len(points) // 16], axis=0).astype(np.float64)
+    offsets = points - origin
+    reach = np.abs(offsets).max(axis=1)
+    typical = np.sort(reach)[3 * len(reach) // 4] or reach.max() or 1.0
+    spectrum = spectrum_of(offsets[reach <= _FAR * typical] / typical, most)
+    dim = spectrum.dimension(most)
+    basis = spectrum.axes[: dim or most]
+    residual = float(typical * np.sqrt(spectrum.variances[len(basis) :].sum()))
+    return Flat(origin + typical * spectrum.center, basis, residual), dim is not None

@@ -1,12 +1,13 @@
 """Keeping within the memory that the user allows. It limits the threads, never the result."""
 
 import re
+from pathlib import Path
+from typing import NamedTuple
 
 from sketchsc._core.checks import format_bytes, require_memory
 from sketchsc._core.feedback import InputError, note
 from sketchsc._core.rows import RowSource
 from sketchsc._core.threads import thread_count
-from sketchsc.points.anchored.cores import core_count
 from sketchsc.points.options import SketchOptions
 from sketchsc.points.subsample import block_rows, subsample_size
 
@@ -14,6 +15,13 @@ DEFAULT_MEMORY = 10**9
 _LEAST_MEMORY = 10**8
 _LIBRARY_BYTES = 3 * 10**8  # Python, NumPy, SciPy and Numba, once loaded.
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgt])(i?))?b?", re.IGNORECASE)
+
+
+class Room(NamedTuple):
+    """What a sampler may use."""
+
+    memory: int  # Bytes, for data.
+    folder: Path | None  # For scratch files.
 
 
 def parse_size(size: int | str) -> int:
@@ -32,10 +40,10 @@ def share_memory(
     n, features = rows.shape
     k = 6 if options.n_clusters == "auto" else options.n_clusters
     dim = 3 if options.subspace_dim == "auto" else options.subspace_dim
-    is_searched = options.whiten is not False or options.subspace_dim == "auto"
-    subsample = subsample_size(n, features) * features * (3 * rows.dtype.itemsize + 8 * is_searched)
-    n_cores = min(core_count(k), n)
-    cores = 16 * n_cores * ((dim + 1) * (options.project or features) + n_cores)
+    size = subsample_size(n, features)
+    # The subsample is held as read, as shuffled and in a view. Its graphs take 2 kB a landmark.
+    subsample = size * (3 * features * rows.dtype.itemsize + 2000)
+    cores = 8 * features * (min(features, size) + 8 * k * (dim + 1))
     a_thread = min(block_rows(features), n) * (features * (rows.dtype.itemsize + 8) + 200)
     needed = subsample + cores + a_thread
     what = f"sketching {k} clusters in {features:,} features"

@@ -9,11 +9,12 @@ import numpy as np
 
 from sketchsc._core.rows import RowSource
 from sketchsc._core.sampling import distinct, stratified
+from sketchsc.sketch.store import Header
 from sketchsc.sketch.workers import Workers
 
 
 class Subsample(NamedTuple):
-    fingerprint: str
+    part: Header  # What identifies all the rows: see `describe_part`.
     points: np.ndarray  # (p, features): distinct rows, shuffled, so that any prefix is a sample
     rows: np.ndarray  # (p,): their row numbers
 
@@ -35,18 +36,59 @@ def subsample_size(n: int, features: int) -> int:
 
 def draw_subsample(rows: RowSource, seed: int, workers: Workers) -> Subsample:
     """Read all the rows once, in order."""
-    n, features = rows.shape
     rng = np.random.default_rng([seed, 0])
-    wanted = stratified(n, subsample_size(n, features), rng)
+    wanted = stratified(rows.shape[0], subsample_size(*rows.shape), rng)
+    part, points = _read_all(rows, wanted, workers)
+    order = rng.permutation(distinct(points))
+    return Subsample(part, points[order], wanted[order])
+
+
+def describe_part(rows: RowSource, workers: Workers) -> Header:
+    """Read all the rows, and return their number, `dtype` and `fingerprint`."""
+    return _read_all(rows, np.zeros(0, int), workers)[0]
+
+
+def is_made_of(header: Header, rows: RowSource) -> bool:
+    """Tell whether the rows are those of a sketch, with its parts in order."""
+    whole = {
+        "n_points": header["n_points"],
+        "dtype": rows.dtype,
+        "fingerprint": header["fingerprint"],
+    }
+    parts, start = header.get("parts", [whole]), 0
+    if rows.shape[0] != header["n_points"]:
+        return False
+    for part in parts:
+        run = _Run(rows, start, start := start + part["n_points"], part["dtype"])
+        if describe_part(run, Workers())["fingerprint"] != part["fingerprint"]:
+            return False
+    return True
+
+
+class _Run(RowSource):
+    """Consecutive rows of a source, in the precision that they had on their own."""
+
+    def __init__(self, rows: RowSource, start: int, stop: int, dtype: str) -> None:
+        self.rows, self.start = rows, start
+        self.shape, self.dtype = (stop - start, rows.shape[1]), np.dtype(dtype)
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return self.rows.read(self.start + start, self.start + stop)
+
+    def _take(self, indices: np.ndarray) -> np.ndarray:
+        return self.rows.take(self.start + indices)
+
+
+def _read_all(rows: RowSource, wanted: np.ndarray, workers: Workers) -> tuple[Header, np.ndarray]:
+    n, features = rows.shape
     digest = hashlib.sha256(f"{n} {features} {rows.dtype.name}".encode())
-    subsample, filled = np.empty((len(wanted), features), rows.dtype), 0
+    points, filled = np.empty((len(wanted), features), rows.dtype), 0
     blocks = range(block_count(rows))
     for checksum, picked in workers.map(partial(_read_block, rows, wanted), blocks, "Reading"):
         digest.update(checksum.to_bytes(4, "little"))
-        subsample[filled : filled + len(picked)] = picked
+        points[filled : filled + len(picked)] = picked
         filled += len(picked)
-    order = rng.permutation(distinct(subsample))
-    return Subsample(digest.hexdigest(), subsample[order], wanted[order])
+    return {"n_points": int(n), "dtype": rows.dtype.name, "fingerprint": digest.hexdigest()}, points
 
 
 def read_block(rows: RowSource, block: int) -> np.ndarray:

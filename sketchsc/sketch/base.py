@@ -15,7 +15,7 @@ from sketchsc._core.feedback import InputError
 from sketchsc._core.labels import Clustering
 from sketchsc._core.rows import RowSource
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
-from sketchsc.sketch.store import Array, Header, write_sketch
+from sketchsc.sketch.store import SKETCH, Array, Header, write_file
 
 
 class Sketch(ABC):
@@ -31,6 +31,7 @@ class Sketch(ABC):
     """
 
     absent: Absent = "unobserved"
+    format_version = SKETCH.version
     finds_outliers = False
     has_uniform_tuples = False  # As the paper's literal algorithms assume.
 
@@ -74,6 +75,10 @@ class Sketch(ABC):
     def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
         """Run both stages, and give each label a confidence."""
 
+    def cluster_into(self, k: int, seed: int, outliers: bool, scratch: Path | None) -> Clustering:
+        """Do as `cluster`. A kind that can, keeps long results in the folder `scratch`."""
+        return self.cluster(k, seed, outliers)
+
     def review(self, found: Clustering, k: int, rows: RowSource | None, seed: int) -> Clustering:
         """Add what the sketched `rows` tell, if they are given, and voice any doubts."""
         return found
@@ -95,7 +100,9 @@ class Sketch(ABC):
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists; choose another name, or ask to overwrite it")
         with atomic_output(path) as temporary:
-            write_sketch(temporary, self.header, self.arrays)
+            write_file(
+                temporary, SKETCH._replace(version=self.format_version), self.header, self.arrays
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.header, {name: array[:] for name, array in self.arrays.items()})

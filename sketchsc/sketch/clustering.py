@@ -1,5 +1,7 @@
 """What is the same in clustering a sketch of any kind: the checks, the count and the warnings."""
 
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -29,6 +31,7 @@ def cluster_sketch(
     variant: str = "practical",
     outliers: bool = False,
     random_state: Seed = None,
+    scratch: Path | None = None,
 ) -> Clustering:
     """Cluster a sketch as `hsclr` does, and add confidences, outliers and the clusters' flats.
 
@@ -43,6 +46,8 @@ def cluster_sketch(
         As in `SketchSC`.
     random_state : int, Generator or None
         By default, the sketch's own seed.
+    scratch : folder, optional
+        Keep long labels and confidences there. They are then read by slices, and are no arrays.
     """
     refuse_path(sketch)
     if not isinstance(sketch, Sketch):
@@ -56,7 +61,7 @@ def cluster_sketch(
             labels = label_sketch(sketch, k, variant, seed, refined=True)
             found = Clustering(labels, hypergraph.node_confidence(sketch, labels))
         else:
-            found = sketch.cluster(k, seed, outliers)
+            found = sketch.cluster_into(k, seed, outliers, scratch)
             warn_of_missing_clusters(len(found.sizes), k)
         if outliers:
             note(f"outliers, labelled -1: {sketch.n_nodes - found.sizes.sum():,}")
@@ -91,9 +96,14 @@ def check_stages(kind: type[Sketch], variant: str, outliers: bool) -> None:
 def count_clusters(sketch: Sketch, n_clusters: Count | None, seed: int) -> int:
     """Return k: as given, or as the sketch was made for, or else as its edges suggest."""
     k = sketch.header["n_clusters"] if n_clusters is None else n_clusters
-    if k is None or is_auto(k):
+    was_open = sketch.header.get("requested", {}).get("n_clusters") == "auto"
+    if (
+        k is None
+        or is_auto(k)
+        or (n_clusters is None and was_open and not sketch.has_uniform_tuples)
+    ):
         k = sketch.estimate_n_clusters(seed)
-    elif n_clusters is None and sketch.header.get("requested", {}).get("n_clusters") != "auto":
+    elif n_clusters is None and not was_open:
         note(f"using k = {k}, for which the sketch was made")
     return check_n_clusters(k, sketch.n_nodes)
 

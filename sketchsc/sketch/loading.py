@@ -8,15 +8,18 @@ from sketchsc._core.feedback import InputError
 from sketchsc.sketch.base import Sketch
 from sketchsc.sketch.journal import Journal
 from sketchsc.sketch.store import (
-    FORMAT_VERSION,
-    DamagedSketch,
+    MODEL,
+    SKETCH,
+    DamagedFile,
     Header,
+    as_damage,
+    format_of,
     is_journal,
     journal_path,
-    read_sketch,
+    read_file,
 )
 
-Kind = Callable[[Header], type[Sketch]]  # Tells which class a header calls for.
+Kind = Callable[[Header, int], type[Sketch]]  # The class for a header and a format version.
 
 
 def open_sketch(path: Path, kind: Kind) -> Sketch:
@@ -27,14 +30,11 @@ def open_sketch(path: Path, kind: Kind) -> Sketch:
             f"{path} is unfinished, with {facts['blocks_done']:,} of "
             f"{facts['blocks'] or 'its'} blocks done; sketch it again with --resume"
         )
-    header, arrays = read_sketch(path)
-    try:
-        sketch = kind(header)(header, arrays)
+    header, arrays, version = read_file(path, SKETCH)
+    with as_damage(path, SKETCH):
+        sketch = kind(header, version)(header, arrays)
+        sketch.format_version = version
         sketch.check()
-    except InputError:
-        raise
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise DamagedSketch(path, f"its contents disagree: {error}") from error
     return sketch
 
 
@@ -43,10 +43,16 @@ def describe_sketch(path: Path, kind: Kind) -> dict[str, Any]:
     if (journal := _unfinished(path)) is not None:
         return {"state": "unfinished", **_progress(journal)}
     try:
-        facts = {"state": "complete", "checksums": "verified", **open_sketch(path, kind).header}
-    except DamagedSketch as error:
+        if format_of(path) is MODEL:
+            header, _, version = read_file(path, MODEL)
+            header = {"kind": "model", **header}
+        else:
+            sketch = open_sketch(path, kind)
+            header, version = sketch.header, sketch.format_version
+    except DamagedFile as error:
         return {"state": "damaged", "cause": error.cause}
-    facts |= {"format_version": FORMAT_VERSION, "bytes": path.stat().st_size}
+    facts = {"state": "complete", "checksums": "verified", **header}
+    facts |= {"format_version": version, "bytes": path.stat().st_size}
     if is_journal(journal_path(path)):
         facts["unfinished_replacement"] = str(journal_path(path))
     return facts

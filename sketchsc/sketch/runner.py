@@ -84,3 +84,16 @@ class _JournalArray:
             pieces.append(self.journal.read(block, offset, (min(stop, last) - start) * width))
             start = last
         return np.frombuffer(b"".join(pieces), self.dtype).reshape(-1, *self.field.row_shape)
+
+
+class JoinedArray:
+    """The rows of one array and then of another."""
+
+    def __init__(self, first: Array, second: Array) -> None:
+        self.first, self.second, self.dtype = first, second, first.dtype
+        self.shape = (first.shape[0] + second.shape[0], *first.shape[1:])
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        (start, stop, _), seam = rows.indices(self.shape[0]), self.first.shape[0]
+        later = self.second[max(start - seam, 0) : max(stop - seam, 0)]
+        return np.concatenate([self.first[min(start, seam) : min(stop, seam)], later])

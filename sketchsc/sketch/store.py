@@ -1,12 +1,13 @@
-"""The HDF5 file of a finished sketch. `docs/sketch-format.md` describes it."""
+"""The HDF5 file of a finished sketch or a model. `docs/sketch-format.md` describes it."""
 
+import errno
 import json
 import math
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import h5py
 import numpy as np
@@ -16,13 +17,12 @@ from sketchsc._core.fails_late import FailsLate
 from sketchsc._core.feedback import InputError
 from sketchsc._core.threads import spans
 
-FORMAT = "sketchsc-sketch"
-FORMAT_VERSION = 1
 JOURNAL_MAGIC = b"sketchsc unfinished sketch 1\n"
 
 _CHUNK_BYTES = 2**20
+_LEAST_DEFLATED = 2**12  # Values. The index of a compressed dataset takes about as many bytes.
 _LOAD_BYTES = 2**25  # Larger arrays stay on disk.
-_HDF5_ERRORS = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError)
+_HDF5_ERRORS = (OSError, LookupError, RuntimeError, TypeError, ValueError, OverflowError)
 
 Header = dict[str, Any]
 
@@ -39,11 +39,25 @@ class Array(Protocol):
     def __getitem__(self, rows: Any, /) -> Any: ...
 
 
-class DamagedSketch(InputError):
-    """A sketch file that fails its own checks."""
+class Format(NamedTuple):
+    noun: str
+    version: int  # The newest, which is what is written.
+    remedy: str  # For a damaged file.
 
-    def __init__(self, path: Path, cause: str) -> None:
-        super().__init__(f"{path} is damaged or truncated ({cause}); sketch the points again")
+    @property
+    def name(self) -> str:
+        return f"sketchsc-{self.noun}"
+
+
+SKETCH = Format("sketch", 2, "sketch the points again")
+MODEL = Format("model", 1, "fit and save it again")
+
+
+class DamagedFile(InputError):
+    """A sketch or a model that fails its own checks."""
+
+    def __init__(self, path: Path, kind: Format, cause: str) -> None:
+        super().__init__(f"{path} is damaged or truncated ({cause}); {kind.remedy}")
         self.cause = cause
 
 
@@ -67,39 +81,54 @@ def begins_journal(start: bytes) -> bool:
 
 
 def is_sketch(path: Path) -> bool:
-    """Tell whether `path` names a sketch: finished, unfinished or damaged."""
+    """Tell whether `path` names a file of ours: a sketch, even an unfinished one, or a model."""
     if not path.is_file():
         return not path.exists() and is_journal(journal_path(path))
-    if is_journal(path):
-        return True
-    if not h5py.is_hdf5(path):
-        return False
+    return is_journal(path) or format_of(path) is not None
+
+
+def format_of(path: Path) -> Format | None:
+    """Return the format that a file declares, even a damaged one, if it is one of ours."""
+    if not path.is_file() or not h5py.is_hdf5(path):
+        return None
     try:
-        with h5py.File(path, "r") as file:
-            return _declares_format(file)
+        with _open(path) as file:
+            declared = str(file.attrs.get("format")).encode()
     except _HDF5_ERRORS:
         with path.open("rb") as raw:  # A truncated file does not open, but still names itself.
-            return FORMAT.encode() in raw.read(2**14)
+            declared = raw.read(2**14)
+    return next((kind for kind in (SKETCH, MODEL) if kind.name.encode() in declared), None)
 
 
-def write_sketch(path: Path, header: Header, arrays: Mapping[str, Array]) -> None:
-    """Write a sketch, chunk by chunk. The caller moves the file into place."""
+def _open(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if error.errno in (None, errno.ENOENT):
+            raise
+        # Another program holds the lock, or the disk has no locks. The checksums vouch instead.
+        return h5py.File(path, "r", locking=False)
+
+
+def write_file(path: Path, kind: Format, header: Header, arrays: Mapping[str, Array]) -> None:
+    """Write a sketch or a model, chunk by chunk. The caller moves the file into place."""
     with FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
         text = json.dumps(header, sort_keys=True)
-        file.attrs["format"] = FORMAT
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format"] = kind.name
+        file.attrs["format_version"] = kind.version
         file.attrs["header"] = text
         file.attrs["header_crc32"] = zlib.crc32(f"{text}{sorted(arrays)}".encode())
         checksums = file.create_group("checksums")
-        for name, array in arrays.items():
-            _write_array(file, checksums, name, array)
+        for name in sorted(arrays):
+            _write_array(file, checksums, name, arrays[name])
 
 
 def _write_array(file: h5py.File, checksums: h5py.Group, name: str, array: Array) -> None:
     step = max(1, _CHUNK_BYTES // max(1, _row_bytes(array)))
     layout: dict[str, Any] = {}
     # Deflate is slow, so it is kept for where it pays: plain runs of bytes, and mostly zeros.
-    if math.prod(array.shape) and (_row_bytes(array) == 1 or np.mean(array[:step] == 0) > 0.5):
+    is_long = math.prod(array.shape) > _LEAST_DEFLATED
+    if is_long and (_row_bytes(array) == 1 or np.mean(array[:step] == 0) > 0.5):
         chunks = (min(step, array.shape[0]), *array.shape[1:])
         layout = {"chunks": chunks, "compression": "gzip", "compression_opts": 1}
     dataset = file.create_dataset(name, array.shape, array.dtype, track_times=False, **layout)
@@ -111,62 +140,63 @@ def _write_array(file: h5py.File, checksums: h5py.Group, name: str, array: Array
     stored.attrs["rows"] = step
 
 
-def read_sketch(path: Path) -> tuple[Header, dict[str, Array]]:
-    """Open a finished sketch and verify every checksum. Large arrays stay on disk."""
+def read_file(
+    path: Path, kind: Format, verify: bool = True
+) -> tuple[Header, dict[str, Array], int]:
+    """Open a finished file, and verify every checksum. Large arrays stay on disk.
+
+    Returns its header, its arrays and its format's version.
+    """
     if not path.is_file():
         raise InputError(f"there is no file {path}; check the path")
-    if not h5py.is_hdf5(path):
-        raise InputError(f"{path} is not a sketch: it is not an HDF5 file; see `sketchsc sketch`")
-    with _as_damage(path):
-        # The file closes when the last dataset that stays on disk is dropped.
-        file = h5py.File(path, "r")
+    if (declared := format_of(path)) != kind:
+        hints = {SKETCH: "a sketch, for `cluster`", MODEL: "a model, for `predict`"}
+        found = hints[declared] if declared else "no file of sketchsc's"
+        raise InputError(f"{path} is not a {kind.noun}: it is {found}; see `sketchsc --help`")
+    with as_damage(path, kind):
+        file = _open(path)  # It closes when the last dataset that stays on disk is dropped.
         try:
-            header = _read_header(path, file)
-            return header, {name: _read_array(path, file, name) for name in file["checksums"]}
+            if (version := int(file.attrs["format_version"])) > kind.version:
+                raise InputError(
+                    f"{path} has {kind.noun} format version {version}, newer than the "
+                    f"{kind.version} that this release reads; upgrade sketchsc"
+                )
+            text, names = file.attrs["header"], sorted(file["checksums"])
+            if zlib.crc32(f"{text}{names}".encode()) != file.attrs["header_crc32"]:
+                raise ValueError("the header fails its checksum")
+            return (
+                json.loads(text),
+                {name: _read_array(file, name, verify) for name in names},
+                version,
+            )
         except BaseException:
             file.close()
             raise
 
 
 @contextmanager
-def _as_damage(path: Path) -> Iterator[None]:
+def as_damage(path: Path, kind: Format) -> Iterator[None]:
+    """Report whatever goes wrong in reading a file's contents as damage to it."""
     try:
         yield
     except (InputError, PermissionError):
         raise
     except _HDF5_ERRORS as error:
-        raise DamagedSketch(path, " ".join(str(error).split())) from error
+        raise DamagedFile(path, kind, " ".join(str(error).split())) from error
 
 
-def _declares_format(file: h5py.File) -> bool:
-    declared = file.attrs.get("format")
-    return isinstance(declared, str) and declared == FORMAT
-
-
-def _read_header(path: Path, file: h5py.File) -> Header:
-    if not _declares_format(file):
-        raise InputError(f"{path} is an HDF5 file but not a sketch; see `sketchsc sketch`")
-    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has sketch format version {version}, newer than the {FORMAT_VERSION} "
-            "that this release reads; upgrade sketchsc"
-        )
-    text = file.attrs["header"]
-    if zlib.crc32(f"{text}{sorted(file['checksums'])}".encode()) != file.attrs["header_crc32"]:
-        raise DamagedSketch(path, "the header fails its checksum")
-    return json.loads(text)
-
-
-def _read_array(path: Path, file: h5py.File, name: str) -> Array:
+def _read_array(file: h5py.File, name: str, verify: bool) -> Array:
     dataset, sums = file[name], file["checksums"][name]
     step = int(sums.attrs["rows"])
     if step < 1 or sums.shape != (-(-dataset.shape[0] // step),):
-        raise DamagedSketch(path, f"{name} has the wrong length")
-    require_memory(step * _row_bytes(dataset), f"one chunk of {path}", "it may be damaged")
+        raise ValueError(f"{name} has the wrong length")
+    require_memory(step * _row_bytes(dataset), f"one chunk of {file.filename}", "it may be damaged")
     array = dataset[()] if dataset.nbytes <= _LOAD_BYTES else dataset
-    for chunk, start in enumerate(range(0, dataset.shape[0], step)):
-        if zlib.crc32(array[start : start + step].data) != sums[chunk]:
-            raise DamagedSketch(path, f"chunk {chunk} of {name} fails its checksum")
+    for start, checksum in zip(
+        range(0, len(dataset), step), sums[()] if verify else (), strict=False
+    ):
+        if zlib.crc32(array[start : start + step].data) != checksum:
+            raise ValueError(f"chunk {start // step} of {name} fails its checksum")
     return array
 
 

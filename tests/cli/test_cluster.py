@@ -187,7 +187,7 @@ def test_tracks_directly_and_through_a_sketch(run):
     run("sketch tracks.csv -k 2 -o sketch.h5")
     run("cluster sketch.h5 tracks.csv -o b.csv")
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
-    assert "gaps" in run.error("cluster tracks.csv -k 2 --method ssc")
+    assert "filled in" in run("cluster tracks.csv -k 2 --method ssc").err
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """Sketch files: what they hold, and what is refused."""
 
 import json
-from pathlib import Path
+import sys
+from subprocess import PIPE, Popen
 
 import h5py
 import numpy as np
@@ -12,11 +13,10 @@ from sketchsc._core.rows import as_rows
 from sketchsc.api import cluster_sketch, sketch_info
 from sketchsc.datasets import make_subspaces
 from sketchsc.points.memory import parse_size
-from sketchsc.sketch.store import write_sketch
+from sketchsc.sketch.store import SKETCH, write_file
 
 X, TRUTH = make_subspaces(200, 2, 2, 10, noise=0.01, random_state=0)
 OPTIONS = {"n_clusters": 2, "subspace_dim": 2, "random_state": 0}
-STORED = Path(__file__).parent / "version-1"
 
 
 @pytest.fixture(params=["anchored", "uniform"])
@@ -48,17 +48,8 @@ def test_edges_are_a_hypergraph_of_the_clusters(stored):
 def test_h5py_alone_reads_it(stored):
     with h5py.File(stored) as file:
         header = json.loads(file.attrs["header"])
-        assert (header["n_points"], header["seed"], file.attrs["format_version"]) == (200, 0, 1)
+        assert (header["n_points"], header["seed"], file.attrs["format_version"]) == (200, 0, 2)
         assert np.array_equal(file["weights"][:].ravel() / 255, load_sketch(stored).edges()[1])
-
-
-@pytest.mark.parametrize("sampler", ["anchored", "uniform"])
-def test_version_1_files_open_whole(sampler):
-    sketch, expected = load_sketch(STORED / f"{sampler}.h5"), np.load(STORED / f"{sampler}.npz")
-    edges, weights = sketch.edges()
-    assert np.array_equal(edges, expected["edges"])
-    assert np.array_equal(weights, expected["weights"])
-    assert error_fraction(expected["truth"], hsclr(sketch, 2, random_state=0)) == 0
 
 
 def test_a_sketch_is_clustered_again_with_another_k():
@@ -113,8 +104,8 @@ def test_changed_weights_fail_their_checksum(stored):
 
 def test_a_newer_or_foreign_file_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
         load_sketch(stored)
     with h5py.File(stored, "w") as file:
         file["X"] = X
@@ -125,7 +116,7 @@ def test_a_newer_or_foreign_file_is_refused(stored):
 @pytest.mark.parametrize("change", [{"n_points": 3}, {"sampler": "other"}, {"n_clusters": "x"}])
 def test_a_header_that_contradicts_the_arrays_is_refused(stored, change):
     sketch = load_sketch(stored)
-    write_sketch(stored.with_name("bad.h5"), sketch.header | change, sketch.arrays)
+    write_file(stored.with_name("bad.h5"), SKETCH, sketch.header | change, sketch.arrays)
     with pytest.raises(InputError):
         cluster_sketch(load_sketch(stored.with_name("bad.h5")))
 
@@ -142,7 +133,7 @@ def test_misplaced_arguments_name_the_remedy():
 
 def test_a_memory_limit_that_cannot_be_met_is_refused():
     with pytest.raises(InputError, match=r"takes about 1\.\d+ GB.*raise --memory"):
-        build_sketch(np.zeros((9000, 5)), n_clusters=500, subspace_dim=1, memory="500MB")
+        build_sketch(np.zeros((600, 9000), "u1"), n_clusters=500, subspace_dim=2, memory="500MB")
 
 
 def test_sizes_of_memory():
@@ -161,3 +152,27 @@ def test_the_memory_limit_changes_nothing(tmp_path):
         build_sketch(tmp_path / "x.npy", tmp_path / name, **options)
     assert (tmp_path / "low").read_bytes() == (tmp_path / "high").read_bytes()
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_sketch_that_another_program_holds_open_is_read(stored):
+    code = f"import h5py; file = h5py.File({str(stored)!r}, 'r+'); print(flush=True); input()"
+    with Popen([sys.executable, "-c", code], stdin=PIPE, stdout=PIPE) as holder:
+        holder.stdout.readline()
+        assert sketch_info(stored)["state"] == "complete"
+        assert error_fraction(TRUTH, cluster_sketch(load_sketch(stored)).labels) == 0
+        holder.communicate(b"\n")
+
+
+def test_the_default_sketch_takes_16_bytes_a_row():
+    small, large = (
+        build_sketch(make_subspaces(n, noise=0.05, random_state=0)[0]) for n in (1000, 3000)
+    )
+    assert large.nbytes - small.nbytes == 16 * 2000
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, 4, 6])
+def test_any_k_up_to_twice_the_flats_is_found(k):
+    points, truth = make_subspaces(900, 3, 2, noise=0.05, random_state=0)
+    found = cluster_sketch(build_sketch(points, n_clusters=3, random_state=0), k)
+    assert len(found.sizes) == k
+    assert len({*zip(truth, found.labels, strict=True)}) == max(k, 3)  # Whole flats, or halves.

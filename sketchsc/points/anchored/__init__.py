@@ -1,1 +1,1 @@
-"""The default sampler, whose edges are a core plus one point."""
+"""The default sampler: each row gets edges to the few cores that fit it best."""

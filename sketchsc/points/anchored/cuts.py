@@ -1,15 +1,44 @@
 """Cutting a sparse, symmetric graph: over-segment, merge, and refine."""
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy import sparse
 
 from sketchsc._core.jit import kernel
 from sketchsc._core.labels import compact
 
-Graph = sparse.csr_array
+Graph: TypeAlias = sparse.csr_array
 
+_RESOLUTIONS = (1 / 8, 1 / 4, 1 / 2, 1, 2, 4)  # Times k: from few segments a cluster to many.
+_PADDING = 0.1  # Of the mean volume, added to each cluster's, so that none withers to a few nodes.
 _SWEEPS = 10
 _NO_CUT = 1e-9  # Stands in for a cut of 0, so that the smallest parts are then merged first.
+
+
+def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
+    """Return the labels (n,) of at most k clusters.
+
+    Cut straight into k, a graph may lose a few stray nodes and keep two clusters together. Cut
+    into more, its segments are nearly pure. The most informative of several such tries is kept.
+    """
+    rng, tries = np.random.default_rng([seed, 6]), []
+    k = min(k, graph.shape[0])
+    if k == 1:
+        return np.zeros(graph.shape[0], np.int64)
+    for resolution in k * np.array(_RESOLUTIONS):
+        while (segments := over_segment(graph, resolution, rng)).max() + 1 < k:
+            resolution *= 2
+        coarse = contracted(graph, segments)
+        tries.append(refine(graph, refine(coarse, merge(coarse, k))[segments]))
+    return max(tries, key=lambda labels: information(graph, labels))
+
+
+def best_modularity(graph: Graph, seed: int) -> float:
+    """Return how well the graph falls into parts, whatever their number: from 0 to nearly 1."""
+    shares = contracted(graph, over_segment(graph, 1.0, np.random.default_rng([seed, 7])))
+    shares /= shares.sum()
+    return float(shares.trace() - np.sum(shares.sum(axis=1) ** 2))
 
 
 def symmetric_graph(neighbors: np.ndarray, weights: np.ndarray) -> Graph:
@@ -54,13 +83,10 @@ def merge(graph: Graph, k: int) -> np.ndarray:
     return compact(labels)
 
 
-def refine(graph: Graph, labels: np.ndarray, padding: float) -> np.ndarray:
-    """Move single nodes while that lowers the normalised cut. Returns new labels (n,).
-
-    Each cluster's volume is padded by this share of the mean, so that none withers to a few nodes.
-    """
+def refine(graph: Graph, labels: np.ndarray) -> np.ndarray:
+    """Move single nodes while that lowers the normalised cut. Returns new labels (n,)."""
     labels = labels.copy()
-    _move_nodes(*_arrays(graph), labels, padding * graph.data.sum() / (labels.max() + 1))
+    _move_nodes(*_arrays(graph), labels, _PADDING * graph.data.sum() / (labels.max() + 1))
     return labels
 
 

@@ -1,55 +1,68 @@
-"""From a point's edges to its label, its confidence, and whether it is an outlier."""
+"""From a row's edges to its label, its confidence, and whether it is an outlier."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.points.anchored.graph import vote
-from sketchsc.points.anchored.links import Links
-
-_OUTLIER_DEVIATIONS = 3.0
-_LEAST_DEVIATION = 0.15  # Of the fits' logarithms, which do not vary at all without noise.
+from sketchsc._core.jit import kernel
+from sketchsc.points.anchored.cores import Cores, Edges
 
 
 class Labeller(NamedTuple):
-    """Labels any points from their edges. k is the number of clusters that were found."""
+    """Labels any rows from their edges, by the paper's rule: the cluster of most weight."""
 
-    votes: np.ndarray  # (cores, k)
-    typical: np.ndarray  # (k,): the median logarithm of a cluster's fits
-    limits: np.ndarray  # (k,): the logarithm of the fit past which a point is an outlier
-    names: np.ndarray  # (k + 1,): each cluster's label, and then -1
+    clusters: np.ndarray  # (c,) int64: each core's
+    purities: np.ndarray  # (c,) float32
+    ranges: np.ndarray  # (c, 2) float32, as in `Cores`
 
-    def __call__(self, links: Links, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
+    @classmethod
+    def of(cls, cores: Cores, clusters: np.ndarray) -> "Labeller":
+        """Return the labeller for the cores in these clusters (c,)."""
+        clusters = clusters.astype(np.int64)
+        # One cluster leads no other, so there is nothing to be confident of.
+        purities = cores.purities(clusters) * (clusters.max() > 0)
+        return cls(clusters, purities.astype(np.float32), cores.ranges.astype(np.float32))
+
+    def __call__(self, edges: Edges, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return labels (n,), and confidences (n,), which fall to 0 at the outliers' limit."""
-        labels, leads = vote(links.cores, links.weights, self.votes)
-        room = (self.limits[labels] - np.log(links.fits)) / (self.limits - self.typical)[labels]
-        if outliers:
-            labels[room < 0] = -1
-        return self.names[labels], leads * np.clip(2 * room, 0, 1)
+        return _vote(*edges, *self, outliers)
 
 
-def fit_labeller(sample: Links, votes: np.ndarray) -> Labeller:
-    """Learn how well each cluster's points fit, given the cores' votes (cores, k)."""
-    labels, _ = vote(sample.cores, sample.weights, votes)
-    log_fits, k = np.log(sample.fits), votes.shape[1]
-    ranges = [_fit_range(log_fits[labels == j] if j in labels else log_fits) for j in range(k)]
-    typical, limits = np.array(ranges, np.float32).T
-    return Labeller(votes, typical, limits, np.append(np.arange(k), -1))
+def count_unexplained(cores: Cores, edges: Edges) -> int:
+    """Count the rows whose residual is an outlier's."""
+    return int(np.count_nonzero(edges.fits > cores.ranges[:, 1].take(edges.cores[:, 0])))
 
 
-def without_gross_outliers(sample: Links) -> Links:
-    """Drop the points that fit far worse than most do, whatever their cluster."""
-    close = sample.fits <= 4 * np.exp(_fit_range(np.log(sample.fits))[1])
-    return Links(*(array[close] for array in sample))
-
-
-def _fit_range(log_fits: np.ndarray) -> tuple[float, float]:
-    """Return the median and the outliers' limit, by clipping until the rest look normal."""
-    low, median = np.quantile(log_fits, [0.16, 0.5])
-    limit = median + max(median - low, _LEAST_DEVIATION)
-    for _ in range(3):
-        median, high = np.quantile(log_fits[log_fits <= limit], [0.5, 0.84])
-        limit = median + _OUTLIER_DEVIATIONS * max(high - median, _LEAST_DEVIATION)
-    if (beyond := log_fits > limit).any():  # Where outliers lie far off, there is room to spare.
-        limit = np.clip((median + np.median(log_fits[beyond])) / 2, limit, limit + np.log(2))
-    return median, limit
+@kernel
+def _vote(
+    cores: np.ndarray,
+    weights: np.ndarray,
+    fits: np.ndarray,
+    clusters: np.ndarray,
+    purities: np.ndarray,
+    ranges: np.ndarray,
+    outliers: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    n, h = cores.shape
+    labels, confidence = np.empty(n, np.int64), np.empty(n, np.float32)
+    named = np.empty(h, np.int64)
+    for row in range(n):
+        for place in range(h):
+            named[place] = clusters[cores[row, place]]
+        label, best, second = np.int64(-1), 0, 0
+        for cluster in named:
+            score = 0
+            for place in range(h):
+                score += weights[row, place] * (named[place] == cluster)
+            if cluster < 0:  # No row of the fit was in this one.
+                continue
+            if score > best:
+                label, best, second = cluster, score, best
+            elif cluster != label:
+                second = max(second, score)
+        core = cores[row, 0]
+        room = (ranges[core, 1] - fits[row]) / (ranges[core, 1] - ranges[core, 0])
+        labels[row] = -1 if outliers and room < 0 else label
+        lead = (best - second) / max(best, 1)
+        confidence[row] = lead * purities[core] * min(max(2 * room, 0), 1)
+    return labels, confidence

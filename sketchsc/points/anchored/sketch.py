@@ -1,31 +1,32 @@
-"""The anchored sketch: each point with the few cores whose flats fit it best."""
+"""The anchored sketch: each row with the few cores that fit it best."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from sketchsc._core.checks import require_memory
-from sketchsc._core.feedback import note, progress
-from sketchsc._core.labels import Clustering
-from sketchsc._core.sampling import distinct, stratified
+from sketchsc._core.feedback import note, progress, warn
+from sketchsc._core.labels import Clustering, FirstAppearance
+from sketchsc._core.sampling import stratified
+from sketchsc._core.spectral import sparse_rows, unit_rows
 from sketchsc._core.threads import serial_blas, spans, thread_map
 from sketchsc.hypergraph.protocols import EdgeBlock
-from sketchsc.points.anchored.graph import CoreGraph, coordinates
-from sketchsc.points.anchored.labeller import Labeller, fit_labeller, without_gross_outliers
-from sketchsc.points.anchored.links import MAX_CORES, Links
-from sketchsc.points.anchored.sampler import Linker
+from sketchsc.points.anchored.cores import Cores, Edges
+from sketchsc.points.anchored.labeller import Labeller
 from sketchsc.points.base import PointSketch
+from sketchsc.points.flats import ClusterFlats
+from sketchsc.points.model import PointModel, read_cores
+from sketchsc.sketch.labelling import collect_labels
 
-_WELL_SEPARATED = 0.98
-_SAMPLE = 32768
 _READ_ROWS = 2**16
 
 
-class AnchoredSketch(PointSketch):
-    """A sketch whose edges are each a core, which is a few points of one flat, plus one point."""
+class CoreSketch(PointSketch):
+    """The edges of an anchored sketch, which every format version stores alike."""
 
     finds_outliers = True
-    linker: Linker | None = None  # Only where the sketch was made.
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the edges (M, d) and weights (M,). The last column is the point; the rest, a core.
@@ -48,91 +49,95 @@ class AnchoredSketch(PointSketch):
             yield EdgeBlock(np.append(0, np.cumsum(once.sum(axis=1))), edges[once], weights)
 
     def _edges(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        cores, weights, _ = self._links((start, stop))
+        cores, weights, _ = self._read((start, stop))
         points = np.repeat(np.arange(start, stop, dtype=np.int32), cores.shape[1])
         edges = np.column_stack([self.arrays["members"][:][cores.ravel()], points])
         return edges, weights.ravel() / 255
 
     def check(self) -> None:
         members, (n, h) = self.arrays["members"][:], self.arrays["cores"].shape
-        shapes = [self.arrays[name].shape for name in Links._fields]
-        if n != self.n_nodes or shapes != [(n, h), (n, h), (n,)] or members.ndim != 2:
+        layouts = [(self.arrays[name].shape, self.arrays[name].dtype) for name in Edges._fields]
+        if layouts != [((n, h), np.uint16), ((n, h), np.uint8), ((n,), np.float32)]:
+            raise ValueError("the edges have the wrong shapes or types")
+        if n != self.n_nodes or members.ndim != 2 or len(members) > 2**16:
             raise ValueError("the arrays have the wrong shapes")
-        if self.arrays["cores"].dtype != np.uint16 or len(members) > MAX_CORES:
-            raise ValueError("the cores are wrongly numbered")
         last = max(self.arrays["cores"][slice(*span)].max() for span in spans(n, _READ_ROWS))
         if last >= len(members) or members.min() < 0 or members.max() >= n:
             raise ValueError("an edge names a core or a point that is not there")
 
+    def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
+        return self.cluster_into(k, seed, outliers, None)
+
+    def edge_runs(self, step: int = _READ_ROWS, first: int = 0) -> Iterator[Edges]:
+        """Yield the edges of the rows from `first` on, a run at a time."""
+        runs = [(first + start, first + stop) for start, stop in spans(self.n_nodes - first, step)]
+        return map(self._read, progress(runs, "Labelling", len(runs)))
+
+    def _take(self, rows: np.ndarray) -> Edges:
+        runs = []
+        for start, stop in spans(self.n_nodes, _READ_ROWS):
+            at = rows[slice(*np.searchsorted(rows, [start, stop]))] - start
+            if len(at):
+                runs.append([array[at] for array in self._read((start, stop))])
+        return Edges(*map(np.concatenate, zip(*runs, strict=True)))
+
+    def _read(self, span: tuple[int, int]) -> Edges:
+        return Edges(*(self.arrays[name][slice(*span)] for name in Edges._fields))
+
+
+class AnchoredSketch(CoreSketch):
+    """A sketch that also holds its cores, so that it can take more rows and yield a model."""
+
+    @cached_property
+    def cores(self) -> Cores:
+        return read_cores(self.header, self.arrays)
+
+    def check(self) -> None:
+        super().check()
+        clusters, flats = self.arrays["clusters"][:], ClusterFlats.from_arrays(self.arrays)
+        if not len(self.cores) == len(clusters) == self.arrays["members"].shape[0]:
+            raise ValueError("the cores are not one to a list of members")
+        if clusters.min() < 0 or clusters.max() >= len(flats):
+            raise ValueError("a core is in a cluster that is not there")
+
     def estimate_n_clusters(self, seed: int) -> int:
-        note(f"chose k = {self.header['suggested_clusters']}: the widest eigengap")
-        return self.header["suggested_clusters"]
+        k, others = self.header["suggested_clusters"], self.header["runners_up"]
+        note(f"chose k = {k}: {self.cores.reason_for_count}")
+        if others:
+            runners_up = " and ".join(map(str, others))
+            warn(f"k = {k} is doubtful, and the runners-up are {runners_up}; give k if you know it")
+        return k
 
     def spectral_labels(self, k: int, seed: int) -> np.ndarray:
-        with serial_blas():
-            rule = self._graph(self._sample(seed)).spectral_rule(k, seed)
-        runs = spans(self.n_nodes, max(1, _READ_ROWS * 16 // max(k, 16)))
-        return np.concatenate(list(thread_map(lambda s: rule.labels(*self._links(s)[:2]), runs)))
+        clusters = self.cores.spectral_cut(k, seed)
+        return np.concatenate([clusters[edges.cores[:, 0]] for edges in self.edge_runs()])
 
-    def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
-        labels, confidence, labeller = self.label_all(self.labeller(k, seed, outliers), outliers)
-        return Clustering(labels, confidence, model=labeller)
+    def cluster_into(self, k: int, seed: int, outliers: bool, scratch: Path | None) -> Clustering:
+        is_own_k = k == self.header["n_clusters"]
+        clusters = self.arrays["clusters"][:] if is_own_k else self.cores.cut(k, seed)
+        labeller, names = Labeller.of(self.cores, clusters), FirstAppearance(clusters.max() + 1)
+        votes = thread_map(lambda edges: labeller(edges, outliers), self.edge_runs())
+        runs = ((names.rename(labels), confidence) for labels, confidence in votes)
+        labels, confidence = collect_labels(runs, self.n_nodes, scratch)
+        flats = ClusterFlats.from_arrays(self.arrays).reordered(names.order) if is_own_k else None
+        labeller = labeller._replace(clusters=names.names[clusters])
+        model = PointModel.of(self.header, len(names.order), outliers, flats, self.cores, labeller)
+        return Clustering(labels, confidence, model=model)
 
-    def labeller(self, k: int, seed: int, outliers: bool = False) -> Labeller:
-        """Run both stages on a sample of the points."""
-        sample = self._sample(seed)
-        with serial_blas():
-            if outliers:
-                # A crowd of outliers could pass for a cluster, so try first to do without it.
-                close = without_gross_outliers(sample)
-                if self._graph(close).spectrum(k, seed)[0][-1] > _WELL_SEPARATED:
-                    sample = close
-            return fit_labeller(sample, self._graph(sample).refined_votes(k, seed))
-
-    def label_all(
-        self, labeller: Labeller, outliers: bool
-    ) -> tuple[np.ndarray, np.ndarray, Labeller]:
-        """Return labels (n,) in order of appearance, confidences (n,), and a labeller to match."""
-        n = self.n_nodes
-        require_memory(12 * n, f"the labels of {n:,} points", "use a machine with more")
-        labels, confidence = np.empty(n, np.int64), np.empty(n, np.float32)
-        names, found = np.full(len(labeller.names), -1), 0
-        runs = spans(n, _READ_ROWS)
-        results = thread_map(lambda span: labeller(self._links(span), outliers), runs)
-        for span, (raw, leads) in zip(runs, progress(results, "Labelling", len(runs)), strict=True):
-            if found < len(names) - 1:
-                new = list(dict.fromkeys(raw[(raw >= 0) & (names[raw] < 0)].tolist()))
-                names[new], found = found + np.arange(len(new)), found + len(new)
-            labels[slice(*span)], confidence[slice(*span)] = names[raw], leads
-        votes = labeller.votes * (names[:-1] >= 0)  # No new point joins a cluster that is empty.
-        return labels, confidence, labeller._replace(votes=votes, names=names)
+    def voice_doubts(self, found: Clustering, k: int) -> None:
+        header, suggested = self.header, self.header["suggested_clusters"]
+        is_doubtful = suggested == 1 if header["cores"] == "landmarks" else not header["looks_flat"]
+        if is_doubtful and k > 1:
+            warn(
+                "the data does not look like a union of flats, nor like clusters of another "
+                "shape, so the labels may mean little"
+            )
+        elif suggested != k and not header["runners_up"]:
+            note(f"the sketch suggests k = {suggested}, not {k}")
 
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
         rows = stratified(self.n_nodes, max_points, np.random.default_rng(seed))
         cores, weights, _ = self._take(rows)
         with serial_blas():
-            _, axes = self._graph(self._sample(seed)).spectrum(max(k, 2), seed)
-        return rows, coordinates(cores, weights, np.pad(axes, [(0, 0), (0, axes.shape[1] < 2)]))
-
-    def _graph(self, sample: Links) -> CoreGraph:
-        return CoreGraph(sample.cores, sample.weights, self.arrays["members"].shape[0])
-
-    def _sample(self, seed: int) -> Links:
-        """Return the distinct edges of some points, among them all the members of cores."""
-        size = min(max(8192, self.n_nodes // 16), _SAMPLE)
-        rows = stratified(self.n_nodes, size, np.random.default_rng([seed, 1]))
-        sample = self._take(np.union1d(rows, self.arrays["members"][:]))
-        # Copies of one point would count as a cluster of their own.
-        kept = distinct(np.column_stack([sample.cores, sample.fits[:, None].view(np.uint16)]))
-        return Links(*(array[kept] for array in sample))
-
-    def _take(self, rows: np.ndarray) -> Links:
-        pieces = []
-        for start, stop in spans(self.n_nodes, _READ_ROWS):
-            at = rows[slice(*np.searchsorted(rows, [start, stop]))] - start
-            if len(at):
-                pieces.append([array[at] for array in self._links((start, stop))])
-        return Links(*map(np.concatenate, zip(*pieces, strict=True)))
-
-    def _links(self, span: tuple[int, int]) -> Links:
-        return Links(*(self.arrays[name][slice(*span)] for name in Links._fields))
+            axes = self.cores.embedding(k, seed)
+        return rows, unit_rows(sparse_rows(cores, weights, len(axes)) @ axes)

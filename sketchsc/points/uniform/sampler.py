@@ -1,23 +1,29 @@
 """The uniform sampler's plan, and its function from a block of tuples to their weights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sketchsc._core.checks import require_memory
+from sketchsc._core.feedback import note
 from sketchsc._core.rows import ArrayRows, RowSource
 from sketchsc._core.threads import spans
-from sketchsc.points.projection import Projection
+from sketchsc.points.anchored.learning import learn
+from sketchsc.points.memory import Room
+from sketchsc.points.options import SketchOptions
+from sketchsc.points.subsample import Subsample
 from sketchsc.points.uniform.budget import draw_scheme
 from sketchsc.points.uniform.fit import tuple_fits
+from sketchsc.points.uniform.projection import Projection, principal, whitening
 from sketchsc.points.uniform.shards import GroupsInMemory, GroupsOnDisk
 from sketchsc.points.uniform.tuples import TupleScheme
 from sketchsc.sketch.runner import Field, Plan
 
 _BATCH = 2**15
+_DIMS_A_CLUSTER = 8  # When whitening.
 
 
 class Weigher(NamedTuple):
@@ -67,13 +73,36 @@ class UniformSettings(NamedTuple):
 
 
 def plan_uniform(
+    rows: RowSource, subsample: Subsample, options: SketchOptions, seed: int, room: Room
+) -> Plan:
+    """Lay out the sketch. A k or m that was left open is estimated as the default method would."""
+    k, dim, points = options.n_clusters, options.subspace_dim, subsample.points
+    projection = _projection(points, options, seed)
+    if k == "auto" or dim == "auto":
+        plain = replace(options, whiten=False, project=None)
+        learnt = learn(points if projection is None else projection(points), plain, seed)
+        k, dim = learnt.estimate.k if k == "auto" else k, learnt.dim
+        note(f"the uniform sampler takes k = {k} and the subspace dimension m = {dim}")
+    size = options.tuple_size or dim + 2
+    settings = UniformSettings(k, dim, size, options.rate, options.scale, projection, seed)
+    plan = _plan_tuples(rows, points, settings, *room)
+    choices = {
+        "n_clusters": k,
+        "subspace_dim": dim,
+        "whiten": projection is not None and projection.center is None,
+        "project": None if projection is None else projection.axes.shape[1],
+    }
+    return plan._replace(header=choices | plan.header)
+
+
+def _plan_tuples(
     rows: RowSource,
     subsample: np.ndarray,
     settings: UniformSettings,
     memory: int,
     folder: Path | None,
 ) -> Plan:
-    """Lay out the sketch. Data over a quarter of `memory` is shuffled to a copy in `folder`."""
+    """Data over a quarter of `memory` is shuffled to a copy in `folder`."""
     size, projection = settings.tuple_size, settings.projection
     scheme, rate = draw_scheme(rows.shape, settings.k, size, settings.rate, settings.seed)
     weigh = _weigher(subsample if projection is None else projection(subsample), settings)
@@ -98,6 +127,15 @@ def plan_uniform(
     }
     block = _Block(scheme, group, projection, weigh)
     return Plan(header, {}, (Field("weights", "u1", ()),), scheme.bounds, block)
+
+
+def _projection(rows: np.ndarray, options: SketchOptions, seed: int) -> Projection | None:
+    if options.whiten is not True:
+        return None if options.project is None else principal(rows, options.project, seed)
+    k = 10 if options.n_clusters == "auto" else options.n_clusters
+    dim = 0 if options.subspace_dim == "auto" else options.subspace_dim
+    dimensions = max(min(_DIMS_A_CLUSTER * k, len(rows) // 4), 2 * dim, 2)
+    return whitening(rows, options.project or dimensions, seed)
 
 
 def _weigher(subsample: np.ndarray, settings: UniformSettings) -> Weigher:

@@ -85,7 +85,7 @@ class UniformSketch(PointSketch):
 
     def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
         labels = in_order_of_appearance(self.refined_labels(k, seed))
-        return Clustering(labels, self._practical.confidence(labels))
+        return Clustering(labels, self._practical.confidence(labels) * (labels.max() > 0))
 
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
         rows = stratified(self.n_nodes, max_points, np.random.default_rng(seed))

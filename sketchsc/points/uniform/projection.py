@@ -1,10 +1,8 @@
 """Optional linear maps that points pass through before they are sketched."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
 from sketchsc._core.spectral import unit_rows
 
@@ -46,23 +44,14 @@ def whitening(rows: np.ndarray, dimensions: int, seed: int) -> Projection:
     return Projection(axes * np.divide(1, values, out=np.zeros_like(values), where=kept), None)
 
 
-def rank(rows: np.ndarray) -> int:
-    """Return the dimension of the flat that the rows (n, features) span."""
-    origin = rows[0].astype(np.float64)
-    if len(rows) < rows.shape[1]:
-        parts: Iterable[np.ndarray] = [_directions(rows - origin).T]
-    else:
-        parts = (_directions(run - origin) for run in _runs(rows))
-    values = np.linalg.eigvalsh(np.asarray(sum(part.T @ part for part in parts)))
-    return int(np.count_nonzero(values > _LEAST_SINGULAR_VALUE**2 * values[-1]))
-
-
 def _runs(rows: np.ndarray) -> list[np.ndarray]:
     """Cut rows into runs whose float64 copies are small."""
     return np.array_split(rows, min(1 + rows.size // 2**19, len(rows)))
 
 
 def _decomposed(rows: np.ndarray, dimensions: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    from sklearn.utils.extmath import randomized_svd  # It is slow to load, and seldom needed.
+
     count = min(dimensions, *rows.shape)
     _, values, axes = randomized_svd(rows, count, n_iter=7, random_state=seed % 2**32)
     missing = min(dimensions, rows.shape[1]) - count  # There are too few rows to give them.

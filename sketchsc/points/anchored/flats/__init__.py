@@ -1,0 +1,1 @@
+"""Cores that are flats, for points that plainly lie on a union of them."""

@@ -1,0 +1,113 @@
+"""Landmarks as the cores of a sketch, for clusters that are curved or have no clear dimension."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sketchsc._core.feedback import progress
+from sketchsc._core.labels import groups
+from sketchsc._core.spectral import normalized, spectral_clustering, top_eigenvectors
+from sketchsc._core.threads import thread_map
+from sketchsc.points.anchored import cuts
+from sketchsc.points.anchored.cores import EDGES, Cores, Edges, Estimate, residual_range
+from sketchsc.points.anchored.counting import estimate_clusters
+from sketchsc.points.anchored.neighbors import adaptive_weights, nearest_points, neighbor_graph
+from sketchsc.points.anchored.views import View, views_for_landmarks
+from sketchsc.points.options import SketchOptions
+
+MAX_LANDMARKS = 16384
+
+
+@dataclass(frozen=True)
+class Landmarks(Cores):
+    """Rows of the subsample, each standing for its neighbourhood, and the graph between them."""
+
+    kind = "landmarks"
+    reason_for_count = "the graph of neighbours falls most readily into that many parts"
+
+    landmarks: np.ndarray  # (c, dimensions), in the view
+    neighbors: np.ndarray  # (c, q) uint16: each one's nearest others
+    affinities: np.ndarray  # (c, q) float16: the weights of the edges to those
+
+    @cached_property
+    def graph(self) -> cuts.Graph:
+        return cuts.symmetric_graph(self.neighbors, self.affinities)
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        return self.landmarks.astype(np.float32)
+
+    @property
+    def n_edges(self) -> int:
+        return min(EDGES, len(self) - 1)  # One more landmark sets the weights.
+
+    def edges(self, rows: np.ndarray) -> Edges:
+        cores, distances = nearest_points(self.coordinates(rows), self._points, self.n_edges + 1)
+        weights = adaptive_weights(distances)
+        weights = 255 * weights / weights[:, :1] + 0.5
+        # The nearest landmark may be the row itself, so the last one kept says how well it fits.
+        return Edges(
+            cores[:, :-1].astype(np.uint16), weights.astype(np.uint8), distances[:, -2].copy()
+        )
+
+    def estimate(self, seed: int) -> Estimate:
+        return estimate_clusters(self.graph, seed)
+
+    def cut(self, k: int, seed: int) -> np.ndarray:
+        return cuts.best_cut(self.graph, k, seed)
+
+    def spectral_cut(self, k: int, seed: int) -> np.ndarray:
+        return spectral_clustering(self.graph, min(k, len(self)), seed)
+
+    def purities(self, clusters: np.ndarray) -> np.ndarray:
+        """Return the share of each landmark's weight that stays in its cluster."""
+        weights = self.affinities.astype(np.float32)
+        return np.vecdot(weights, clusters[self.neighbors] == clusters[:, None]) / weights.sum(1)
+
+    def embedding(self, count: int, seed: int) -> np.ndarray:
+        count = min(max(count, 2), len(self))
+        return top_eigenvectors(normalized(self.graph), count, seed, tolerance=1e-3)[1]
+
+    def coordinates(self, rows: np.ndarray) -> np.ndarray:
+        return self.view(rows).astype(np.float32, copy=False)
+
+    def is_sound(self) -> bool:
+        c, shape = len(self), self.neighbors.shape
+        is_graph = len(shape) == 2 and shape == self.affinities.shape and shape[0] == c > 1
+        is_graph = is_graph and self.neighbors.dtype == np.uint16 and self.neighbors.max() < c
+        return is_graph and self.landmarks.shape == (c, self.view.dimensions)
+
+
+def learn_landmarks(
+    rows: np.ndarray, options: SketchOptions, seed: int
+) -> tuple[Landmarks, np.ndarray]:
+    """Link distinct, shuffled rows (n, features) in each view, and keep the most telling graph.
+
+    Returns the landmarks and their clusters (c,).
+    """
+    rows, k = rows[:MAX_LANDMARKS], options.n_clusters
+    rows = np.resize(rows, (max(len(rows), 3), rows.shape[1]))  # The least that makes a graph.
+    views = list(views_for_landmarks(rows, options))
+    candidates = [_in_view(rows, view) for view in progress(views, "Linking", len(views))]
+    if k == "auto":
+        merits = thread_map(lambda each: cuts.best_modularity(each.graph, seed), candidates)
+        best = candidates[int(np.argmax(list(merits)))]
+        clusters = best.cut(best.estimate(seed).k, seed)
+    else:
+        found = thread_map(lambda each: (each, each.cut(k, seed)), candidates)
+        best, clusters = max(found, key=lambda pair: cuts.information(pair[0].graph, pair[1]))
+    members = groups(clusters, clusters.max() + 1)
+    ranges = np.array([residual_range(best.ranges[own, 0]) for own in members], np.float32)
+    ranges[:, 1] += np.finfo(np.float32).eps  # Copies have no residual at all.
+    return replace(best, ranges=ranges[clusters]), clusters
+
+
+def _in_view(rows: np.ndarray, view: View) -> Landmarks:
+    """Return the rows as landmarks, each with its own residual for a range."""
+    points = view(rows).astype(np.float32, copy=False)
+    if view.is_angular:  # Half precision is ample on the unit sphere, and halves the sketch.
+        points = points.astype(np.float16)
+    neighbors, weights, distances = neighbor_graph(points)
+    residuals = distances[:, [min(EDGES, distances.shape[1]) - 1] * 2]
+    return Landmarks(view, residuals, points, neighbors.astype("<u2"), weights.astype("<f2"))

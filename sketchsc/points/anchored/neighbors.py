@@ -1,0 +1,76 @@
+"""Nearest neighbours by distance, and the weights of the edges to them."""
+
+import numpy as np
+
+from sketchsc._core.jit import kernel
+from sketchsc._core.threads import spans, thread_map
+
+NEIGHBORS = 15  # Their weights fall fast, so about six count.
+_ROWS, _COLUMNS = 256, 1024  # A tile of products that stays in the cache.
+_RUN = 32
+
+
+def neighbor_graph(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the nearest others (n, q) of each point (n, features), with weights (n, q), and
+    their squared distances (n, q + 1)."""
+    points = points.astype(np.float32, copy=False)
+    count = min(NEIGHBORS + 2, len(points))
+    runs = (points[start:stop] for start, stop in spans(len(points), 4 * _ROWS))
+    found = thread_map(lambda run: nearest_points(run, points, count), runs)
+    neighbors, distances = map(np.concatenate, zip(*found, strict=True))
+    # Among near copies a point need not come first, or at all.
+    order = np.argsort(neighbors != np.arange(len(points))[:, None], axis=1, kind="stable")[:, 1:]
+    neighbors, distances = (np.take_along_axis(a, order, 1) for a in (neighbors, distances))
+    return neighbors[:, :-1], adaptive_weights(distances), distances
+
+
+def adaptive_weights(distances: np.ndarray) -> np.ndarray:
+    """Weigh neighbours (n, q) by how much nearer they are than the next, from distances (n, q + 1).
+
+    Each row adds up to 1. No scale has to be chosen, and a neighbour that only just made the
+    list counts for nothing.
+    """
+    leads = distances[:, -1:] - distances[:, :-1]
+    weights = (leads / np.maximum(leads[:, :1], np.finfo(np.float32).tiny)) ** 2 + 1e-6
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def nearest_points(
+    queries: np.ndarray, points: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find for each float32 query (b, features) the `count` nearest points (n, features).
+
+    Returns their numbers (b, count) and squared distances (b, count), ascending.
+    """
+    halves = np.vecdot(points, points) / 2
+    found, scores = np.zeros((len(queries), count), np.int32), np.empty((len(queries), count), "f4")
+    scores[:] = np.inf
+    for first, last in spans(len(queries), _ROWS):
+        for start, stop in spans(len(points), _COLUMNS):
+            products = queries[first:last] @ points[start:stop].T
+            _offer(products, halves[start:stop], start, found[first:last], scores[first:last])
+    return found, np.maximum(2 * scores + np.vecdot(queries, queries)[:, None], 0)
+
+
+@kernel
+def _offer(
+    products: np.ndarray, halves: np.ndarray, first: int, found: np.ndarray, scores: np.ndarray
+) -> None:
+    """Keep the least of |p|² / 2 − q·p. Nearly every run of points fails one vectorised test."""
+    last = scores.shape[1] - 1
+    for query in range(len(products)):
+        for start in range(0, len(halves), _RUN):
+            run, run_halves = products[query, start : start + _RUN], halves[start : start + _RUN]
+            worst, any_better = scores[query, last], False
+            for j in range(len(run)):
+                any_better |= run_halves[j] - run[j] < worst
+            if not any_better:
+                continue
+            for j in range(len(run)):
+                score, place = run_halves[j] - run[j], last
+                if score < scores[query, last]:
+                    while place > 0 and scores[query, place - 1] > score:
+                        scores[query, place] = scores[query, place - 1]
+                        found[query, place] = found[query, place - 1]
+                        place -= 1
+                    scores[query, place], found[query, place] = score, first + start + j

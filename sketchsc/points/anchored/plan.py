@@ -1,0 +1,70 @@
+"""The anchored sampler's plan, and its function from a block of rows to their edges."""
+
+from functools import partial
+
+import numpy as np
+
+from sketchsc._core.feedback import note
+from sketchsc._core.rows import RowSource
+from sketchsc._core.threads import spans, thread_map
+from sketchsc.points.anchored.cores import Cores, Edges
+from sketchsc.points.anchored.labeller import Labeller, count_unexplained
+from sketchsc.points.anchored.learning import learn
+from sketchsc.points.flats import fit_flats
+from sketchsc.points.memory import Room
+from sketchsc.points.options import SketchOptions
+from sketchsc.points.subsample import Subsample, block_rows, read_block
+from sketchsc.sketch.runner import Field, Plan
+
+
+def plan_anchored(
+    rows: RowSource, subsample: Subsample, options: SketchOptions, seed: int, room: Room
+) -> Plan:
+    """Learn from the subsample, and lay out the sketch."""
+    cores, members, clusters, estimate, dim = learn(subsample.points, options, seed)
+    found = int(clusters.max()) + 1
+    edges = edges_of(cores, subsample.points)
+    labels, _ = Labeller.of(cores, clusters)(edges, outliers=True)
+    flats = fit_flats(subsample.points, labels, found, dim)
+    note(f"the cores are {len(cores):,} {cores.kind}, in {cores.view.describe()}")
+    if options.subspace_dim == "auto" and cores.kind == "flats":
+        note(f"chose the subspace dimension m = {dim}, the largest of the flats'")
+    header = {
+        "n_clusters": estimate.k if options.n_clusters == "auto" else options.n_clusters,
+        "subspace_dim": dim,
+        "tuple_size": members.shape[1] + 1,
+        "whiten": cores.view.ridge is not None,
+        "project": None if cores.view.axes is None else cores.view.dimensions,
+        "scale": cores.view.scale,
+        "cores": cores.kind,
+        "looks_flat": bool(cores.kind == "flats" and 2 * sum(flats.is_flat) >= found),
+        "suggested_clusters": estimate.k,
+        "runners_up": list(estimate.runners_up),
+        "unexplained": count_unexplained(cores, edges) / len(labels),
+        "parts": [subsample.part],
+    }
+    constants = {
+        "members": subsample.rows[members].astype("<i4"),
+        "clusters": clusters.astype("<i4"),
+    }
+    return plan_edges(rows, cores)._replace(
+        header=header, constants=constants | cores.arrays() | flats.arrays()
+    )
+
+
+def plan_edges(rows: RowSource, cores: Cores) -> Plan:
+    """Lay out the blocks that give the rows their edges."""
+    (n, features), h = rows.shape, cores.n_edges
+    fields = Field("cores", "<u2", (h,)), Field("weights", "u1", (h,)), Field("fits", "<f4", ())
+    bounds = np.append(np.arange(0, n, block_rows(features)), n)
+    return Plan({}, {}, fields, bounds, partial(_block_edges, rows, cores))
+
+
+def edges_of(cores: Cores, points: np.ndarray) -> Edges:
+    """Return the edges of points (n, features) in memory."""
+    runs = (points[start:stop] for start, stop in spans(len(points), 2048))
+    return Edges(*map(np.concatenate, zip(*thread_map(cores.edges, runs), strict=True)))
+
+
+def _block_edges(rows: RowSource, cores: Cores, block: int) -> Edges:
+    return cores.edges(read_block(rows, block))

@@ -1,0 +1,1 @@
+"""Clustering the anchored sketches of format version 1, which hold edges but no cores."""

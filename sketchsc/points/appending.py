@@ -1,0 +1,85 @@
+"""Adding rows to a sketch on disk, without the old rows."""
+
+import hashlib
+from pathlib import Path
+
+from sketchsc._core.checks import is_auto
+from sketchsc._core.feedback import InputError, note
+from sketchsc._core.rows import RowSource
+from sketchsc.io.limits import MAX_POINTS
+from sketchsc.points.anchored.labeller import count_unexplained
+from sketchsc.points.anchored.plan import plan_edges
+from sketchsc.points.anchored.sketch import AnchoredSketch
+from sketchsc.points.matching import matched_rows
+from sketchsc.points.model import warn_of_unexplained
+from sketchsc.points.options import SketchOptions
+from sketchsc.points.subsample import describe_part
+from sketchsc.sketch.destination import SourceStamp, claim_destination
+from sketchsc.sketch.loading import open_sketch
+from sketchsc.sketch.store import SKETCH, Header, read_file
+from sketchsc.sketch.workers import Workers
+
+_WHY_NOT = {
+    "uniform": "its tuples are drawn among all the rows at once",
+    "motion": "its hypotheses are drawn among all the tracks at once",
+    "anchored": "format version 1 does not keep the cores that new rows would need",
+}
+
+
+def append_rows(rows: RowSource, path: Path, options: SketchOptions, workers: Workers) -> None:
+    """Give the rows their edges to the sketch's cores, and replace it with the longer sketch."""
+    with claim_destination(path, resume=False, overwrite=False, append=True) as destination:
+        old = open_sketch(path, lambda header, _: _appendable(path, header))
+        assert isinstance(old, AnchoredSketch)
+        _check_options(path, old.header, options)
+        rows, stamp = matched_rows(rows, old.header, str(path)), SourceStamp(rows)
+        if (total := old.n_nodes + rows.shape[0]) > MAX_POINTS:
+            raise InputError(
+                f"{total:,} points are over the limit of {MAX_POINTS:,}; split the data"
+            )
+        part = describe_part(rows, workers) | {"files": [file.name for file in rows.paths]}
+        prints = [each["fingerprint"] for each in old.header["parts"]]
+        if part["fingerprint"] in prints:
+            if not destination.was_writing(old.header):
+                number = prints.index(part["fingerprint"]) + 1
+                raise InputError(
+                    f"these rows are in {path} already, as part {number}; nothing was added"
+                )
+            destination.keep()  # A kill fell between publishing the sketch and tidying up.
+            return
+        header = old.header | {
+            "n_points": total,
+            "parts": [*old.header["parts"], part],
+            "fingerprint": hashlib.sha256(
+                "".join([*prints, part["fingerprint"]]).encode()
+            ).hexdigest(),
+        }
+        destination.write(header, plan_edges(rows, old.cores), workers, stamp, old.arrays)
+        new = AnchoredSketch(*read_file(path, SKETCH, verify=False)[:2])
+    note(f"added {rows.shape[0]:,} rows to {path}, as part {len(prints) + 1}")
+    count = sum(count_unexplained(old.cores, run) for run in new.edge_runs(first=old.n_nodes))
+    remedy = "they were added, but sketch all the rows again to give them a cluster of their own"
+    warn_of_unexplained(count, rows.shape[0], header, remedy)
+
+
+def _appendable(path: Path, header: Header) -> type[AnchoredSketch]:
+    if "cores" not in header or header["sampler"] != "anchored":
+        raise InputError(
+            f"rows cannot be added to the {header['sampler']} sketch {path}: "
+            f"{_WHY_NOT[header['sampler']]}; sketch all the data again"
+        )
+    return AnchoredSketch
+
+
+def _check_options(path: Path, header: Header, options: SketchOptions) -> None:
+    """Refuse options that differ from the sketch's, since nothing is learnt again."""
+    for name, value in vars(options).items():
+        if not (
+            value is None
+            or is_auto(value)
+            or value in (header.get(name), header["requested"][name])
+        ):
+            raise InputError(
+                f"{path} was made with {name} = {header.get(name)}, not {value}, and appending "
+                "learns nothing new; leave that option out"
+            )

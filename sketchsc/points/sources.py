@@ -1,0 +1,33 @@
+"""The ways in which Python callers give points."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from sketchsc._core.rows import RowSource, as_rows
+from sketchsc.io.names import warn_of_named_columns
+from sketchsc.io.options import ReadOptions
+
+File: TypeAlias = str | PathLike[str]
+Source: TypeAlias = ArrayLike | File | Sequence[File] | RowSource
+
+
+def names_files(source: Any) -> bool:
+    """Tell a file, or a list of files, from points in memory."""
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    return isinstance(first, str | PathLike)
+
+
+def open_rows(source: Any, options: ReadOptions, scratch: Path | None) -> RowSource:
+    """Return the rows of an array, a file or several files."""
+    if isinstance(source, RowSource):
+        return source
+    if names_files(source):
+        from sketchsc.io.points import open_points  # It loads pandas, which arrays do not need.
+
+        return open_points(source, options, scratch).rows
+    warn_of_named_columns(source)
+    return as_rows(source)

@@ -1,0 +1,60 @@
+"""How the variance of some points falls off, and whether that shows a flat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+MAX_ESTIMATED_DIM = 32
+ROUNDING = 1e-12  # Of the largest variance: what float64 leaves of an exact zero.
+_EVEN = 1.5  # How far past the Marchenko-Pastur edge the largest noise variance may lie.
+_DROP_TO_NOISE = 2  # The drop in variance that ends a flat, if even noise is all that follows.
+_DROP = 16  # The drop that ends a flat whatever follows: it is four times as wide as thick.
+_TINY = np.finfo(float).tiny
+
+
+class Spectrum(NamedTuple):
+    """The principal axes of some points."""
+
+    center: np.ndarray  # (features,)
+    axes: np.ndarray  # (up to r, features)
+    variances: np.ndarray  # (r,), descending
+    n_points: int
+
+    def dimension(self, most: int, rivals: int = 1) -> int | None:
+        """Return the last dimension, up to `most`, at which the variance plainly drops.
+
+        Points that chose the nearest of several `rivals` look thin by chance, and the more so
+        the fewer directions their residuals have. Any flat passes through a few points, so it
+        takes two for each axis.
+        """
+        most = min(most, (self.n_points - 2) // 2)
+        drops, directions, is_even = self.past_each_dimension(most)
+        by_chance = (2 * rivals) ** (2 / directions)
+        is_plain = drops > np.where(is_even, _DROP_TO_NOISE, _DROP) * by_chance
+        return int(np.flatnonzero(is_plain)[-1]) + 1 if is_plain.any() else None
+
+    def past_each_dimension(self, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return, for the dimensions from 1 to `most`: the drop in variance, about how many
+        directions share the rest, and whether the rest is even noise."""
+        variances = np.maximum(self.variances, ROUNDING * self.variances[0] + _TINY)
+        dims = np.arange(1, min(most + 1, len(variances)))
+        spare = len(self.center) - dims
+        directions = np.cumsum(variances[::-1])[::-1][dims] / variances[dims]
+        is_even = _EVEN * directions * (1 + np.sqrt(spare / self.n_points)) ** 2 >= spare
+        return variances[dims - 1] / variances[dims], directions, is_even
+
+    def has_even_noise(self, most: int) -> bool:
+        """Tell whether only even noise is left past some dimension up to `most`."""
+        return bool(self.past_each_dimension(most)[2].any())
+
+
+def spectrum_of(points: np.ndarray, n_axes: int) -> Spectrum:
+    """Return the spectrum of points (n, features), with its first `n_axes` axes."""
+    center = points.mean(axis=0, dtype=np.float64)
+    centred, (n, features) = points - center, points.shape
+    values, vectors = np.linalg.eigh(centred.T @ centred if n >= features else centred @ centred.T)
+    values, axes = np.maximum(values[::-1], 0), vectors.T[::-1][:n_axes]
+    axes = axes[values[:n_axes] > ROUNDING * values[0]]
+    if n < features:
+        axes = axes @ centred / np.sqrt(values[: len(axes), None])
+    return Spectrum(center, np.ascontiguousarray(axes), values / n, n)

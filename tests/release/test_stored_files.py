@@ -1,0 +1,54 @@
+"""Files that a release stored open whole. None of them may ever be made again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sketchsc import (
+    InputError,
+    build_sketch,
+    cluster_sketch,
+    error_fraction,
+    hsc,
+    hsclr,
+    load_sketch,
+)
+from sketchsc.api import sketch_info
+
+VERSION_1 = Path(__file__).parent / "version-1"
+
+samplers = pytest.mark.parametrize("sampler", ["anchored", "uniform"])
+
+
+@samplers
+def test_version_1_files_open_whole(sampler):
+    sketch, expected = (
+        load_sketch(VERSION_1 / f"{sampler}.h5"),
+        np.load(VERSION_1 / f"{sampler}.npz"),
+    )
+    edges, weights = sketch.edges()
+    assert np.array_equal(edges, expected["edges"])
+    assert np.array_equal(weights, expected["weights"])
+    assert error_fraction(expected["truth"], hsclr(sketch, 2, random_state=0)) == 0
+
+
+@pytest.mark.filterwarnings("ignore::sketchsc.ResultWarning")
+@samplers
+@pytest.mark.parametrize("k", [2, 3])
+def test_version_1_files_cluster_as_their_release_did(sampler, k):
+    sketch, before = load_sketch(VERSION_1 / f"{sampler}.h5"), np.load(VERSION_1 / "results.npz")
+    found = cluster_sketch(sketch, k)
+    assert np.array_equal(found.labels, before[f"{sampler} {k} labels"])
+    np.testing.assert_allclose(found.confidence, before[f"{sampler} {k} confidence"], atol=1e-4)
+    assert np.array_equal(hsc(sketch, k, random_state=0), before[f"{sampler} {k} hsc"])
+
+
+def test_a_version_1_sketch_is_saved_as_one_and_takes_no_more_rows(tmp_path):
+    sketch = load_sketch(shutil.copy(VERSION_1 / "anchored.h5", tmp_path))
+    sketch.save(tmp_path / "again.h5")
+    assert sketch_info(tmp_path / "again.h5")["format_version"] == 1
+    rows = np.ones((5, sketch.header["n_features"]))
+    with pytest.raises(InputError, match="version 1 does not keep the cores"):
+        build_sketch(rows, tmp_path / "again.h5", append=True)
