@@ -44,9 +44,10 @@ class RowSource(ABC):
         if not np.isfinite(rows).all():
             row, column = np.argwhere(~np.isfinite(rows))[0]
             value = "NaN" if np.isnan(rows[row, column]) else "infinity"
+            option = ", or pass --missing drop" if self.paths and value == "NaN" else ""
             raise InputError(
                 f"the points hold {value} at row {indices[row] + 1}, column {column + 1} "
-                "(counting from 1); remove or fill that row"
+                f"(counting from 1); remove or fill that row{option}"
             )
         return rows
 

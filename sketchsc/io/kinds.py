@@ -65,7 +65,10 @@ def _kind_of_table(path: Path, form: str, options: ReadOptions) -> str:
     if options.columns:
         return "points"
     if _may_list_edges(table):
-        warn(f"{path} is read as points; if it lists edges, pass --as hypergraph")
+        warn(
+            f"{path} is read as points; if it lists edges, pass --as hypergraph, and if the "
+            "entries of a sparse matrix, save it as Matrix Market"
+        )
     elif seems_long(table):
         warn(
             f"{path} is read as points; if each row is a sighting of a track, pass --as tracks, "
@@ -83,7 +86,10 @@ def _may_list_edges(table: Table) -> bool:
     is_weighted = len(table.columns) > 2 and not table.columns[-1].is_whole
     cells = zip(*(c.cells for c in table.columns[: -1 if is_weighted else None]), strict=True)
     rows = [[cell for cell in row if cell] for row in cells]
-    return all("".join(row).isdecimal() and len(set(row)) == len(row) for row in rows)
+    is_entries = is_weighted and len(table.columns) == 3
+    return all(
+        "".join(row).isdecimal() and (is_entries or len(set(row)) == len(row)) for row in rows
+    )
 
 
 def open_as(

@@ -54,6 +54,7 @@ _UNREAD = {
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar": "an archive; unpack it, or use a zip",
     rb"\s*<.{0,400}<?(graphml|gexf)": f"a GraphML or GEXF graph; {_AS_EDGES}",
     rb"(Creator[^\n]*\s+)?graph\s+\[|\*[Vv]ertices \d": f"a GML or Pajek graph; {_AS_EDGES}",
+    rb'\{"[^\n]*\}\s*\n\{"': f"in JSON Lines; {_AS_TABLE}",
     rb"%PDF-|\s*<(\?xml|!DOCTYPE|html)": f"a PDF, XML or HTML document; {_AS_TABLE}",
 }
 

@@ -118,6 +118,29 @@ def test_names_of_features_are_no_labels(tmp_path):
     assert (points.rows.shape, points.truth, points.columns) == (X.shape, None, tuple("abcdefg"))
 
 
+def test_only_labels_that_repeat_turn_a_matrix(tmp_path):
+    np.savez(tmp_path / "a.npz", X=X, target_names=list("abcdefg"))
+    assert read_points(tmp_path / "a.npz")[0].shape == X.shape
+    np.savez(tmp_path / "a.npz", X=X, groups=np.arange(7) // 2)
+    with pytest.warns(ResultWarning, match="--no-transpose"):
+        read_points(tmp_path / "a.npz")
+    path = write_hdf5(tmp_path / "a.loom", {"matrix": X.T, "col_attrs/CellID": IDS})
+    np.testing.assert_array_equal(read_points(path)[0], X)
+
+
+@pytest.mark.parametrize(
+    ("table", "option"),
+    [
+        (np.r_[[400 + 10 * np.arange(7)], X], "--header"),
+        (np.c_[X[:, :3], RNG.integers(0, 255, (60, 3))], "--columns"),
+    ],
+)
+def test_wavelengths_and_colours_with_no_names_bring_a_warning(tmp_path, table, option):
+    np.savetxt(tmp_path / "a.txt", table)
+    with pytest.warns(ResultWarning, match=option):
+        read_points(tmp_path / "a.txt")
+
+
 def test_labels_with_no_telling_name_bring_a_warning(tmp_path):
     np.savez(tmp_path / "a.npz", X=X, kind=Y)
     FRAME.assign(species=np.array(["a", "b", "c"])[Y]).to_csv(tmp_path / "a.csv", index=False)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sketchsc import Hypergraph, ResultWarning
+from sketchsc import Hypergraph, InputError, ResultWarning
 from sketchsc.inputs import describe_input
 from sketchsc.io import read_hypergraph, write_hypergraph
 
@@ -59,8 +59,10 @@ def test_one_name_is_one_node_however_it_is_stored(read):
 
 def test_whole_numbers_that_may_be_weights_bring_a_warning(read):
     text = "".join(f"{a} {b} {1 + a % 2}\n" for a, b in combinations(range(3, 12), 2))
-    with pytest.warns(ResultWarning, match="--weights last"):
+    with pytest.warns(ResultWarning, match="read as a node.*--weights last"):
         read(text)
+    with pytest.warns(ResultWarning, match="read as a weight.*--weights none"):
+        assert set(read(text + "1 2 2\n").graph.weights) == {1, 2}
     assert set(read(text, weights="last").graph.weights) == {1, 2}
     counted = TABLE.assign(calls=3).to_csv(index=False)
     with pytest.warns(ResultWarning, match="'calls'.*--weights"):
@@ -73,6 +75,27 @@ def test_rows_that_share_an_id_are_one_edge(read):
     with pytest.warns(ResultWarning, match="--ids"):
         read(text)
     assert named_edges(read(text, ids=1)) == PAIRS
+
+
+@pytest.mark.parametrize(
+    ("text", "edges"),
+    [
+        ("(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n", [["(0, 0)", "(0, 1)"], ["(0, 1)", "(1, 1)"]]),
+        ("edge,members\ne1,a;b;c\ne2,c;d\n", [["a", "b", "c"], ["c", "d"]]),
+        ('edge,members\ne1,"1,2,3"\ne2,"3,4"\n', [[1, 2, 3], [3, 4]]),
+        ("['a b', 'c']\n['c', 'd']\n", [["a b", "c"], ["c", "d"]]),
+        ("# tags\n#ai,#ml\nBen,#ml\n", [["#ai", "#ml"], ["Ben", "#ml"]]),
+    ],
+)
+def test_names_with_punctuation_and_lists_in_a_cell(read, text, edges):
+    assert named_edges(read(text)) == edges
+
+
+def test_one_stray_weight_and_a_matrix_are_refused(read):
+    with pytest.raises(InputError, match=r"line 3: found 0\.5"):
+        read("1 2\n2 3\n3 4 0.5\n")
+    with pytest.raises(InputError, match="incidence matrix"):
+        read("0 1 1\n1 0 1\n" * 10)
 
 
 def test_sparse_numbers_are_names_in_order(read):

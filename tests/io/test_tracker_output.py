@@ -90,6 +90,11 @@ def test_a_matrix_of_tracks_read_as_points_brings_a_hint(tmp_path):
         assert read(tmp_path / "a.mat").rows.shape == (24, 30)
 
 
+def test_x_and_y_may_be_two_matrices(tmp_path):
+    savemat(tmp_path / "a.mat", {"X": GAPPY[..., 0], "Y": GAPPY[..., 1]})
+    np.testing.assert_array_equal(read(tmp_path / "a.mat", kind="tracks").points, GAPPY)
+
+
 def test_wide_rows_are_paired_by_name(tmp_path):
     names = [f"{axis}{frame}" for frame in range(12) for axis in "xy"]
     table = pd.DataFrame(GAPPY.reshape(30, -1), columns=names).assign(label=Y)

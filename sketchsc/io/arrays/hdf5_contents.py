@@ -1,4 +1,4 @@
-"""The arrays in an HDF5 file, as MATLAB, AnnData and NetCDF declare them."""
+"""The arrays in an HDF5 file, as MATLAB, AnnData, Loom and NetCDF declare them."""
 
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ def hdf5_arrays(path: Path) -> list[StoredArray]:
         for group in groups:
             _join_members(group, arrays)
         _mark_anndata(file, arrays)
+        _mark_loom(arrays)
     for name, link in links.items():
         if isinstance(link, h5py.SoftLink):
             _add_alias(name, link.path, arrays)
@@ -134,6 +135,13 @@ def _mark_anndata(file: h5py.File, arrays: Arrays) -> None:
             index = arrays.get(f"{frame}/{_word(file[frame], '_index') or '_index'}")
             if index is not None:
                 index.role = "ids" if frame == "obs" else "features"
+
+
+def _mark_loom(arrays: Arrays) -> None:
+    """Loom keeps a column of its matrix for each entry of col_attrs."""
+    matrix = arrays.get("matrix")
+    if isinstance(matrix, Hdf5Array) and any(name.startswith("col_attrs/") for name in arrays):
+        matrix.role, matrix.shape, matrix.reversed_axes = "points", matrix.shape[::-1], True
 
 
 def _add_alias(name: str, target: str, arrays: Arrays) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc._core.feedback import note, warn
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc.io.names import listing, means, names_row_numbers, plain
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.tables.cells import is_number
@@ -59,7 +59,10 @@ def edge_columns(table: HasColumns, options: ReadOptions, weights_last: bool) ->
         if numbers and weight is None and not options.weights:
             warn(f"every edge has weight 1; to take {listing(numbers)} as weights, pass --weights")
     if not (nodes or options.weights or edges or unused):
-        _warn_of_odd_ends(table, rows, weight is None)
+        if weight is None:
+            weight = _weight_by_range(table, rows)
+        if min(map(len, rows)) > 2 + (weight is not None):
+            _warn_of_counter(table, rows)
     positions = [column.position for column in nodes] or None
     return EdgeColumns(positions, unused, weight, edges[0].position if edges else None)
 
@@ -88,24 +91,40 @@ def _end_in_weights(rows: list[list[str]], has_index: bool) -> bool:
         return min(map(len, rows)) > 2 or not all(row[-1].isdigit() for row in rows)
     marked = [row[-1] for row in rows if not row[-1].isdigit()]
     has_fractions = any(cell.replace(",", ".").partition(".")[2].strip("0") for cell in marked)
-    is_unlike = has_fractions or (len(marked) == len(rows) and min(map(len, rows)) > 2)
+    is_unlike = has_fractions + (len(marked) == len(rows)) + (min(map(len, rows)) > 2) >= 2
     return is_unlike and all(cell.isdigit() for cell in others if is_number(cell))
 
 
-def _warn_of_odd_ends(table: HasColumns, rows: list[list[str]], is_unweighted: bool) -> None:
-    """Warn of whole numbers that are read as nodes, but that count the rows or hardly vary."""
-    if len(rows) < _SURE_ROWS or not all(rows):
-        return
-    first = table.columns[0].numbers
-    if first is not None and np.all(np.diff(first) == 1) and min(map(len, rows)) > 2:
-        warn(
-            f"the first column of {table.path} is read as nodes; if it numbers edges, pass --ids 1"
-        )
+def _weight_by_range(table: HasColumns, rows: list[list[str]]) -> int | None:
+    """Judge whole numbers at the rows' ends by how unlike the others they are, with a warning."""
+    if len(rows) < _SURE_ROWS or not all(len(row) > 2 and row[-1].isdecimal() for row in rows):
+        return None
     lasts, others = {row[-1] for row in rows}, {cell for row in rows for cell in row[:-1]}
+    if lasts | others <= {"0", "1"}:
+        raise InputError(
+            f"{table.path} is an adjacency or incidence matrix; list each edge's nodes in a row"
+        )
+    is_sorted = all(row[-2].isdecimal() and int(row[-2]) < int(row[-1]) for row in rows)
+    is_narrow = 3 * len(lasts) < len(others) and not is_sorted
+    pairs = {tuple(row[:-1]) for row in rows if len(row) == 3}
+    if is_narrow and len(pairs) == len(rows) and lasts & others:  # As a weighted graph is.
+        warn(
+            f"the last number in each row of {table.path} is read as a weight; if it is a node, "
+            "pass --weights none"
+        )
+        return LAST
     repeats_a_node = sum(row[-1] in row[:-1] for row in rows) > len(rows) / 50
-    is_odd = 3 * len(lasts) < len(others) or repeats_a_node or len(lasts - others) > len(others)
-    if is_unweighted and is_odd and min(map(len, rows)) > 2 and all(map(is_number, lasts)):
+    if is_narrow or repeats_a_node or len(lasts - others) > len(others):
         warn(
             f"the last number in each row of {table.path} is read as a node; pass --weights last "
-            "if it is a weight, or --weights none if not"
+            "if it is a weight, or name the nodes with --columns"
+        )
+    return None
+
+
+def _warn_of_counter(table: HasColumns, rows: list[list[str]]) -> None:
+    first = table.columns[0].numbers
+    if first is not None and len(rows) >= _SURE_ROWS and np.all(np.diff(first) == 1):
+        warn(
+            f"the first column of {table.path} is read as nodes; if it numbers edges, pass --ids 1"
         )

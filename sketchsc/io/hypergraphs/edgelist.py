@@ -73,6 +73,7 @@ def read(path: Path, options: ReadOptions, n_labels: int) -> Listing:
         rows = _grouped(rows, path)
     elif columns.nodes is None and not options.header:
         _warn_if_two_kinds(rows, path)
+    rows = _with_lists_split(rows, codes)
     nodes, ids = _number_nodes(rows, codes, columns, n_labels, settings, path)
     offsets = np.concatenate([[0], np.cumsum(rows.sizes)])
     return Listing(EdgeBlock(offsets, nodes, rows.weights), ids, settings.absent)
@@ -150,6 +151,17 @@ def _grouped(rows: _Rows, path: Path) -> _Rows:
     sizes = np.bincount(owners, minlength=len(firsts))
     nodes = rows.nodes[np.argsort(owners, kind="stable")]
     return _Rows(nodes, sizes, weights, rows.lines[firsts], rows.edges[firsts])
+
+
+def _with_lists_split(rows: _Rows, codes: Codes) -> _Rows:
+    """Where every edge is one cell, such as ``a;b;c``, take that as the list of its nodes."""
+    mark = next((mark for mark in ";|, " if any(mark in word for word in codes.words)), None)
+    if mark is None or np.any(rows.sizes != 1):
+        return rows
+    lists = [codes.spelling(code).split(mark) for code in rows.nodes.tolist()]
+    members = [[codes[name] for name in names if name.strip()] for names in lists]
+    nodes = np.array([code for each in members for code in each], np.int64)
+    return rows._replace(nodes=nodes, sizes=np.array(list(map(len, members))))
 
 
 def _warn_if_two_kinds(rows: _Rows, path: Path) -> None:

@@ -121,13 +121,13 @@ def _valid_document(path: Path) -> dict[str, Any]:
 
 
 def _name_other_json(document: Any, path: Path) -> None:
-    if type(document) is list:
-        raise InputError(f"{path} is a JSON list, not a HIF hypergraph; save the table as CSV")
-    if "links" in document or "multigraph" in document or "edge-dict" in document:
+    if type(document) is dict and {"links", "multigraph", "edge-dict"} & document.keys():
         raise InputError(
             f"{path} is a graph in NetworkX's or XGI's own JSON; save it with "
             "write_weighted_edgelist or write_hif"
         )
+    if type(document) is list or (document and not document.keys() & _DOCUMENT.keys()):
+        raise InputError(f"{path} is JSON, but not a HIF hypergraph; save a table as CSV")
 
 
 def _fault(record: Any, required: tuple[str, ...], rules: dict[str, Rule]) -> str | None:

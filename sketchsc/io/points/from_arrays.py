@@ -11,7 +11,7 @@ from sketchsc.io.names import names_points, quoted
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.points.contents import Contents, Spools, column_values, is_transposed
 from sketchsc.io.points.gaps import refuse_fill_values, warn_of_unwritten_rows
-from sketchsc.io.roles import find_ids
+from sketchsc.io.roles import find_ids, has_few_classes
 from sketchsc.io.sources import SomeColumns
 from sketchsc.io.tables.columns import choose_positions
 from sketchsc.io.truth import (
@@ -36,13 +36,9 @@ def from_arrays(path: Path, options: ReadOptions, spools: Spools, n_labels: int 
     }
     is_declared = any(array.role == "points" for array in arrays)
     asked = False if is_declared and options.transpose is None else options.transpose
-    ends = [matrix.shape[0], matrix.shape[-1]]
-    lengths = ends if asked is None else [ends[asked]]
     labels = given.get("labels")
     if not options.labels and n_labels is None:
-        labels = named_label_array(arrays, lengths)
-        guide = labels or (guessed_label_array(arrays, ends) if asked is None else None)
-        n_labels = guide.length if guide else None
+        labels, n_labels = _own_labels(path, arrays, matrix, asked)
     transposed = is_transposed(matrix.shape, labels.length if labels else n_labels, asked)
     if len(matrix.shape) > 2:
         matrix = flattened(matrix, keep_last=transposed)
@@ -70,6 +66,28 @@ def from_arrays(path: Path, options: ReadOptions, spools: Spools, n_labels: int 
         found.spare = [x for x in possible_label_arrays(arrays, n) if x != found.ids]
     _split_off_columns(found, path, options)
     return found
+
+
+def _own_labels(
+    path: Path, arrays: list[StoredArray], matrix: StoredArray, transposed: bool | None
+) -> tuple[Values | None, int | None]:
+    """Return any labels that are named so, and the number of points that the file suggests."""
+    rows, columns = matrix.shape[0], matrix.shape[-1]
+    labels = named_label_array(arrays, [columns if transposed else rows])
+    if labels or transposed is not None:
+        return labels, labels.length if labels else None
+    labels = named_label_array(arrays, [columns])
+    if labels is None:
+        guess = guessed_label_array(arrays, [rows, columns])
+        return None, guess.length if guess else None
+    if len(set(labels.head(columns))) == columns:  # They name the features, or the classes.
+        return None, None
+    if not has_few_classes(labels):
+        warn(
+            f"{labels.origin} of {path} is taken to label the columns as points; "
+            "if it groups the features, pass --no-transpose"
+        )
+    return labels, columns
 
 
 def _names(arrays: list[StoredArray], length: int, role: str) -> Values | None:

@@ -85,8 +85,23 @@ def _split_columns(
             f"{quoted(table.columns[0].cells[0])}); name them with --columns, or pass "
             "--as hypergraph if it lists edges"
         )
+    if options.header is None and _starts_with_a_scale(coordinates):
+        warn(
+            f"the first row of {table.path} rises, unlike the others, and is read as a point; "
+            "if it names the columns, pass --header"
+        )
     if options.columns:
         return coordinates, aside
+    whole = [column.is_whole and len(set(column.cells)) > 1 for column in coordinates]
+    if (
+        not (chosen or coordinates[0].name)
+        and whole == sorted(whole)
+        and 3 <= sum(whole) < len(whole)
+    ):
+        warn(
+            f"the last {sum(whole)} columns of {table.path} are whole numbers, as colours are, "
+            "unlike the others; if they are no coordinates, name those with --columns"
+        )
     if chosen and rest:
         table.remarks = [*table.remarks, "the coordinates are x, y and z (--columns names others)"]
     for column in aside:
@@ -96,6 +111,15 @@ def _split_columns(
                 "not plain numbers; rewrite them, or name the coordinates with --columns"
             )
     return coordinates, aside
+
+
+def _starts_with_a_scale(columns: list[Column]) -> bool:
+    """Notice a header of numbers, such as wavelengths: they rise, and lie beyond all the data."""
+    numbers = [column.numbers for column in columns if column.numbers is not None]
+    if len(numbers) < 4 or columns[0].name is not None or len(numbers[0]) < _SURE_ROWS:
+        return False
+    first, *rest = np.transpose(numbers)
+    return bool(np.all(np.diff(first) > 0) and np.mean(first > np.max(rest, axis=0)) > 0.75)
 
 
 def _names_keys(name: str) -> bool:

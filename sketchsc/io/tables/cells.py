@@ -15,8 +15,10 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '\xa0\u202f]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:\.\d{3})+,\d*|(?:[ '\xa0\u202f]\d{3})+(?:,\d*)?)"),
 }
+_MONTH = r"(?i:jan|feb|mar|apr|may|ju[nl]|aug|sep|oct|nov|dec)\w*"
 _DATE = re.compile(
-    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])\w{1,9}\3\d{2,4})\b|\d{4}-\d\d|\d\d?:\d\d"
+    rf"\d{{1,4}}([-/. ])(\d\d?|{_MONTH})\1\d{{1,4}}(?!\d)"  # 2024-01-31 and 31 Jan 24
+    rf"|{_MONTH}[-. ]+(\d\d?, )?\d{{2,4}}\b|\d{{4}}-\d\d\b|\d\d?:\d\d"  # Jan 31, 2024 and 9:30
 )
 _QUANTITY = re.compile(r"[^\w]{0,3}\d[\d ]*[.,]\d[\d.,]*\D{0,8}|[$€£]\s?\d+|\d+\s?[%€]")
 

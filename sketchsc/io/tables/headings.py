@@ -25,6 +25,8 @@ def table_heading(rows: list[Row], width: int, spaced: bool, wanted: bool | None
             return False  # A dash is a missing value, but also the unit of a pure number.
         if len(row) == width:
             return 2 * sum(is_number(row[j]) for j in numeric if row[j]) >= len(numeric)
+        if len(row) == 1 < width - 1 and row is rows[0] and row[0].isdigit():
+            return False  # Point clouds often start with their size.
         numbers = sum(is_number(cell) for cell in row if cell)
         return 2 * numbers > sum(map(bool, row)) or 0 < len(numeric) <= numbers < width
 

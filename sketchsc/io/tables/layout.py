@@ -100,7 +100,7 @@ def _separator(lines: list[str], separators: Sequence[str], ragged: bool) -> str
     """Choose the separator that gives the most numbers, in rows of the most even length."""
 
     def score(separator: str) -> float:
-        rows = [split(line, separator) for line in lines[-40:]]
+        rows = [split(line, separator) for line in (lines if ragged else lines[-40:])]
         width = _usual_width(rows)
         even = [row for row in rows if (len(row) > 1 if ragged else len(row) == width > 1)]
         if not even:

@@ -71,6 +71,7 @@ class TextLines:
         self.remarks: Sequence[str] = layout.remarks
         cells = list(zip_longest(*layout.head, fillvalue=""))
         cells += [("",) * len(layout.head)] * (layout.width - len(cells))
+        self.has_hashtags = ragged and any(x[:1] == "#" for row in layout.head for x in row)
         names = [*layout.names, *[""] * layout.width] if layout.names else None
         self.columns = [
             Column(j, names[j] if names else None, cells[j], self._numbers(cells[j]))
@@ -137,8 +138,13 @@ class TextLines:
         if not is_comment(text):
             return False
         cells = split(text, self.layout.separator)
-        has_text_ids = self.columns[0].numbers is None and not self.ragged
-        if not has_text_ids or text[1:2] == " " or len(cells) != len(self.columns):
+        if self.ragged:  # Hashtags are names, if other rows hold them too.
+            return not (self.has_hashtags and re.match(r"#\w", text))
+        if (
+            self.columns[0].numbers is not None
+            or text[1:2] == " "
+            or len(cells) != len(self.columns)
+        ):
             return True
         return any(
             column.numbers is not None and parse_number(cell, self.layout.decimal) is None

@@ -20,6 +20,7 @@ _MAX_WHOLE = 10**18
 _ATTRIBUTES = re.compile(rb"""(?m)(?<=[^\s{])([ \t,;])"?\{(?:\}|['"].*?['"]:.*\})"? *$""")
 _WEIGHT = re.compile(rb"""['"]weight['"]+: *(?:np\.\w+\()?([^,})]*)""")
 _LIST = re.compile(rb'(?m)(^|(?<=[,;\t]))"?[\[({]+(?P<items>[^][(){}\n]*)[\])}]+"?,? *$')
+_TUPLES = re.compile(rb"(?m)^(\([^()\n]*\)) (\([^()\n]*\)) ?")
 _QUOTED_LINE = re.compile(rb'(?m)^"([#%][^"\n]*|[\d ,;]+)"[,; \t]*$')
 _END_COMMENT = re.compile(rb"(?<=\d)[ \t]+[#%](?!N/A|[A-Z/0]+[!?])(?!\d+(?:[,;\t\n])).*")
 
@@ -44,7 +45,9 @@ class RaggedTable(TextLines):
         if b"{" in data:
             data, count = _ATTRIBUTES.subn(_weight_of, data)
             self.has_attributes |= count > 0
-        if any(bracket in data for bracket in (b"[", b"(", b"{")):
+        if b") (" in data:  # Nodes that are tuples have commas and spaces inside.
+            data = _TUPLES.sub(rb"\1\t\2\t", data)
+        elif any(bracket in data for bracket in (b"[", b"(", b"{")):
             data = _LIST.sub(_items_of, data)
         if b'"' in data:
             data = _QUOTED_LINE.sub(rb"\1", data)

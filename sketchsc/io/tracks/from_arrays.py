@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchsc._core.feedback import InputError, warn
 from sketchsc.io.arrays import describe, find_array, holds_arrays, list_arrays, named_array
-from sketchsc.io.arrays.stored import StoredArray
+from sketchsc.io.arrays.stored import ComputedArray, StoredArray
 from sketchsc.io.folders import short_name
 from sketchsc.io.names import means, plain
 from sketchsc.io.options import ReadOptions
@@ -121,6 +121,11 @@ def _choose_tracks(path: Path, arrays: list[StoredArray], options: ReadOptions) 
     if options.key:
         chosen = named_array(path, arrays, options.key, "--key")
         shaped = [chosen] if chosen in shaped else track_arrays([chosen])
+    axes = [a for name in "xy" for a in arrays if plain(a.name) == name and len(a.shape) == 2]
+    if not (shaped or options.key) and len(axes) == 2 and axes[0].shape == axes[1].shape:
+        shape, dtype = (*axes[0].shape, 2), np.dtype(float)
+        arrays[:] = [array for array in arrays if array not in axes]
+        return ComputedArray(path, "xy", shape, dtype, lambda: np.dstack([a.load() for a in axes]))
     if not shaped:
         if not any(len(array.shape) == 2 and not array.is_vector for array in arrays):
             raise InputError(
