@@ -2,6 +2,7 @@
 
 import codecs
 import importlib
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import chain
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sketchsc._core.checks import require_memory, total_memory
-from sketchsc._core.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc.io.limits import MAX_EXPANSION, check_expansion, check_file, parsing
 
 BLOCK_BYTES = 2**22
@@ -136,11 +137,13 @@ def _as_utf8(block: bytes, path: Path) -> bytes:
     try:
         block.decode()
     except UnicodeDecodeError:
-        _note_code_page(path, path.stat().st_mtime_ns)
+        is_western = not re.search(rb"[\x80-\xff]{4}", block)  # Its accents seldom come in runs.
+        _note_code_page(path, path.stat().st_mtime_ns, is_western)
         return block.decode("utf-8", "sketchsc-cp1252").encode()
     return block
 
 
 @cache  # Once a file, however many passes are made.
-def _note_code_page(path: Path, _version: int) -> None:
-    note(f"{path} was read as Windows-1252; if names look wrong, save it as UTF-8")
+def _note_code_page(path: Path, _version: int, is_western: bool) -> None:
+    say = note if is_western else warn
+    say(f"{path} was read as Windows-1252; if names look wrong, save it as UTF-8")

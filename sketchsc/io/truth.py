@@ -88,7 +88,11 @@ def arrays_with_sidecar(path: Path) -> list[StoredArray]:
 
 def named_label_array(arrays: Sequence[StoredArray], lengths: Collection[int]) -> Values | None:
     """Find the true labels by their name. Among arrays, y and s are such names too."""
-    vectors = [a.values() for a in arrays if _is_list(a, "biufSUTO") and a.size in lengths]
+    fitting = [a for a in arrays if _is_list(a, "biufSUTO") and a.size in lengths]
+    for array in fitting:
+        if array.fault and (names_labels(array.name) or plain(array.name) == "y"):
+            warn(f"{array} in {array.path} is not read as labels: it {array.fault}")
+    vectors = [array.values() for array in fitting if not array.fault]
     short = [x._replace(name="label") for x in vectors if plain(x.name or "") in ("y", "s")]
     found = named_truth([*vectors, *short])
     return found and next(x for x in vectors if x.origin == found.origin)

@@ -1,5 +1,6 @@
 """The points in a table."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -20,9 +21,13 @@ _SURE_ROWS = 20  # Fewer whole numbers than this may be distinct, or count up, b
 
 
 def from_table(
-    table: Table, options: ReadOptions, spools: Spools, n_labels: int | None = None
+    table: Table,
+    options: ReadOptions,
+    spools: Spools,
+    n_labels: int | None = None,
+    chosen: Sequence[Column] = (),
 ) -> Contents:
-    """Parse a table once, into the spools."""
+    """Parse a table once, into the spools. The coordinates may be `chosen` beforehand."""
     if options.labels and find_position([c.name for c in table.columns], options.labels) is None:
         raise InputError(
             f"{quoted(options.labels)} is neither a file nor a column of {table.path}; give "
@@ -33,7 +38,16 @@ def from_table(
         for role, name in [("ids", options.ids), ("labels", options.labels)]
         if name
     }
-    coordinates, aside = _split_columns(table, options, {c.position for c in given.values()})
+    remarks = list(table.remarks)
+    chosen = chosen or choose_columns(table, options.columns, "--columns")
+    if not chosen and 0 < len(table.coordinates) < len(table.columns):
+        chosen = [table.columns[j] for j in table.coordinates]
+        remarks.append("the coordinates are x, y and z (--columns names others)")
+    coordinates, aside = _split_columns(table, chosen, {c.position for c in given.values()})
+    if options.header is None:
+        _warn_of_numeric_header(table, coordinates)
+    if not chosen:
+        _warn_of_odd_cells(table, coordinates, aside)
     for doubt in table.doubts:
         warn(doubt)
     offset = spools.numbers.size
@@ -45,7 +59,6 @@ def from_table(
     rows = RawRows(spools.numbers, offset, (n, len(coordinates)), np.dtype(float))
     names = tuple(column.name or "" for column in coordinates)
     is_named = all(names) and len(set(names)) == len(names)
-    remarks = list(table.remarks)
 
     if is_transposed(rows.shape, n_labels, options.transpose):
         ids = Values.of(np.array(names, TEXT), origin="the header") if is_named else None
@@ -53,19 +66,17 @@ def from_table(
         remarks += [f"left out {listing(list(map(str, texts)))}"] if texts else []
         return Contents(rows.transposed(), ids=ids, remarks=remarks)
     rows.columns = names if is_named else None
-    chosen, spare = dict(zip(given, values[len(aside) :], strict=True)), values[: len(aside)]
-    labels = chosen.get("labels") or named_truth(spare)
-    ids = chosen.get("ids") or _ids(table, aside, spare, labels)
+    named, spare = dict(zip(given, values[len(aside) :], strict=True)), values[: len(aside)]
+    labels = named.get("labels") or named_truth(spare)
+    ids = named.get("ids") or _ids(table, aside, spare, labels)
     spare = [each for each in spare if each is not labels and each is not ids]
     return Contents(rows, labels, ids, spare, list(map(str, coordinates)), remarks)
 
 
 def _split_columns(
-    table: Table, options: ReadOptions, taken: set[int]
+    table: Table, chosen: Sequence[Column], taken: set[int]
 ) -> tuple[list[Column], list[Column]]:
     """Return the coordinates, and the columns that may be ids or labels."""
-    declared = [table.columns[j] for j in table.coordinates]
-    chosen = choose_columns(table, options.columns, "--columns") or declared
     used = taken | {column.position for column in chosen}
     free = [c for c in table.columns if c.position not in used and not c.is_blank]
     aside = [
@@ -85,41 +96,36 @@ def _split_columns(
             f"{quoted(table.columns[0].cells[0])}); name them with --columns, or pass "
             "--as hypergraph if it lists edges"
         )
-    if options.header is None and _starts_with_a_scale(coordinates):
-        warn(
-            f"the first row of {table.path} rises, unlike the others, and is read as a point; "
-            "if it names the columns, pass --header"
-        )
-    if options.columns:
-        return coordinates, aside
-    whole = [column.is_whole and len(set(column.cells)) > 1 for column in coordinates]
-    if (
-        not (chosen or coordinates[0].name)
-        and whole == sorted(whole)
-        and 3 <= sum(whole) < len(whole)
-    ):
-        warn(
-            f"the last {sum(whole)} columns of {table.path} are whole numbers, as colours are, "
-            "unlike the others; if they are no coordinates, name those with --columns"
-        )
-    if chosen and rest:
-        table.remarks = [*table.remarks, "the coordinates are x, y and z (--columns names others)"]
+    return coordinates, aside
+
+
+def _warn_of_odd_cells(table: Table, coordinates: list[Column], aside: list[Column]) -> None:
+    """Warn of numbers that were left out as text, and of unnamed coordinates of another kind."""
     for column in aside:
         if column.numbers is None and 2 * sum(map(is_quantity, column.cells)) > len(column.cells):
             warn(
                 f"left out {column} of {table.path}, as cells like {quoted(column.cells[-1])} are "
                 "not plain numbers; rewrite them, or name the coordinates with --columns"
             )
-    return coordinates, aside
+    whole = [column.is_whole and len(set(column.cells)) > 1 for column in coordinates]
+    if not coordinates[0].name and whole == sorted(whole) and 3 <= sum(whole) < len(whole):
+        warn(
+            f"the last {sum(whole)} columns of {table.path} are whole numbers, as colours are, "
+            "unlike the others; if they are no coordinates, name those with --columns"
+        )
 
 
-def _starts_with_a_scale(columns: list[Column]) -> bool:
-    """Notice a header of numbers, such as wavelengths: they rise, and lie beyond all the data."""
+def _warn_of_numeric_header(table: Table, columns: list[Column]) -> None:
+    """Notice a first row such as wavelengths: it rises, and lies beyond all the data."""
     numbers = [column.numbers for column in columns if column.numbers is not None]
     if len(numbers) < 4 or columns[0].name is not None or len(numbers[0]) < _SURE_ROWS:
-        return False
+        return
     first, *rest = np.transpose(numbers)
-    return bool(np.all(np.diff(first) > 0) and np.mean(first > np.max(rest, axis=0)) > 0.75)
+    if np.all(np.diff(first) > 0) and np.mean(first > np.max(rest, axis=0)) > 0.75:
+        warn(
+            f"the first row of {table.path} rises, unlike the others, and is read as a point; "
+            "if it names the columns, pass --header"
+        )
 
 
 def _names_keys(name: str) -> bool:

@@ -13,7 +13,7 @@ from sketchsc.io.spool import Spool
 from sketchsc.io.tables import open_table
 from sketchsc.io.tracks.freiburg import from_freiburg
 from sketchsc.io.tracks.from_arrays import from_arrays
-from sketchsc.io.tracks.long_table import from_long_table, is_long
+from sketchsc.io.tracks.long_table import choose_long_columns, from_long_table
 from sketchsc.io.tracks.sequence import Tracks, hide_placeholder
 from sketchsc.io.tracks.wide_table import from_wide_table
 from sketchsc.io.truth import take_label_file
@@ -33,8 +33,8 @@ def open_tracks(
         tracks = from_arrays(path, options, n_labels)
     elif path.is_file() and file_format(path) == "freiburg":
         tracks = from_freiburg(path)
-    elif is_long(table := open_table(path, options), options):
-        tracks = from_long_table(table, options)
+    elif columns := choose_long_columns(table := open_table(path, options), options):
+        tracks = from_long_table(table, columns, options)
     else:
         tracks = from_wide_table(table, options, scratch, n_labels)
     points = tracks.points

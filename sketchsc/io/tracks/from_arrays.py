@@ -6,20 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from sketchsc._core.feedback import InputError, warn
-from sketchsc.io.arrays import describe, find_array, holds_arrays, list_arrays, named_array
+from sketchsc.io.arrays import describe, find_array, named_array
 from sketchsc.io.arrays.stored import ComputedArray, StoredArray
 from sketchsc.io.folders import short_name
-from sketchsc.io.names import means, plain
+from sketchsc.io.names import plain
 from sketchsc.io.options import ReadOptions
 from sketchsc.io.points.from_arrays import choose_matrix, is_named_as_points
 from sketchsc.io.roles import warn_of_guess
+from sketchsc.io.tracks.masks import MASK_OF, is_mask, mask_array, visible_by
 from sketchsc.io.tracks.sequence import CLEARLY, Tracks, matrix_layouts, roughness, smoothest
+from sketchsc.io.tracks.sleap import from_sleap, sleap_poses
 from sketchsc.io.truth import arrays_with_sidecar, guessed_label_array, named_label_array
-from sketchsc.io.values import TEXT, Values, as_text, encode_labels
+from sketchsc.io.values import TEXT, Values, encode_labels
 
 _USUAL_NAMES = ("ysparse", "x", "tracks", "predtracks")
-_MASK_OF = {"ysparse": "visiblesparse", "yall": "visibleall"}
-_BY_AXIS = ("x", "y", *_MASK_OF)  # Names that MATLAB code gives to (3, P, F).
+_BY_AXIS = ("x", "y", *MASK_OF)  # Names that MATLAB code gives to (3, P, F).
 _MAX_MATCHES = 10**6
 
 
@@ -28,11 +29,11 @@ def track_arrays(arrays: Sequence[StoredArray]) -> list[StoredArray]:
     shaped = [
         array
         for array in arrays
-        if array.is_real and array.size and not _is_mask(array)
+        if array.is_real and array.size and not is_mask(array)
         if (len(shape := _shape(array)) == 3 and (shape[2] == 2 or shape[0] in (2, 3)))
         or _holds_matches(array)
     ]
-    if poses := _sleap_poses(arrays):
+    if poses := sleap_poses(arrays):
         return [poses]
     matrices = [a for a in arrays if len(a.shape) == 2 and is_named_as_points(a)]
     largest = max((array.size for array in matrices), default=0)
@@ -47,60 +48,32 @@ def _shape(array: StoredArray) -> tuple[int, ...]:
     return shape
 
 
-def _is_mask(array: StoredArray) -> bool:
-    return means(array.name, "visible") or means(array.name, "hidden") or plain(array.name) == "m"
-
-
 def _holds_matches(array: StoredArray) -> bool:
     """Recognise matches between two images, as columns of x, y, 1, x′, y′, 1."""
     is_shaped = len(array.shape) == 2 and array.shape[0] == 6 and array.shape[1] <= _MAX_MATCHES
     return is_shaped and bool(np.all(array.load()[2::3] == 1))
 
 
-def _sleap_poses(arrays: Sequence[StoredArray]) -> StoredArray | None:
-    poses = find_array(arrays, "tracks")
-    return poses if poses and len(poses.shape) == 4 and find_array(arrays, "node_names") else None
-
-
 def from_arrays(path: Path, options: ReadOptions, n_labels: int | None) -> Tracks:
     """Choose the tracks, with their mask and labels."""
     arrays = arrays_with_sidecar(path)
+    if not options.key and not track_arrays(arrays):
+        arrays = _with_x_and_y_joined(arrays)
     source = _choose_tracks(path, arrays, options)
-    if source is _sleap_poses(arrays):
-        return _from_sleap(source, arrays)
-    name, shape = plain(source.name), _shape(source)
+    if source is sleap_poses(arrays):
+        return from_sleap(source, arrays)
+    by_axis = _is_by_axis(source)
     labels = None
     if options.labels:
         labels = named_array(path, arrays, options.labels, "--labels").values()
-    # With two frames, only the name tells (3, P, 2) from three tracks.
-    by_axis = len(shape) == 3 and (shape[2] != 2 or (shape[0] == 3 and name in _BY_AXIS))
-    is_matches = _holds_matches(source)
-    lengths = shape[1:2] if by_axis or is_matches else shape[:2]
-    if labels is None and n_labels is None:
+    elif n_labels is None:
+        lengths = _shape(source)[1:2] if by_axis else _shape(source)[:2]
         labels = named_label_array(arrays, lengths)
         if labels is None and (labels := guessed_label_array(arrays, lengths)):
             warn_of_guess(labels, path)
-    n_labels = labels.length if labels else n_labels
+    points = _positions(path, arrays, source, options, labels.length if labels else n_labels)
 
-    if by_axis or is_matches:
-        points = _from_axes(source)
-    elif len(shape) == 2:
-        layouts = matrix_layouts(source.load().astype(float), options.transpose)
-        points = np.array(layouts[smoothest(layouts, n_labels, path)], order="C")
-    else:
-        points = np.array(source.load().reshape(shape), dtype=float, order="C")
-    mask = _mask_array(path, arrays, source, points.shape[:2], options.visibility)
-    if mask is not None:
-        points[~_visible(mask, points.shape[:2])] = np.nan
-    elif name in _MASK_OF:
-        points[(points == 0).all(axis=2)] = np.nan
-    if len(shape) == 3 and not by_axis:
-        asked = options.transpose
-        if asked is None and n_labels in shape[:2]:
-            asked = n_labels != shape[0]
-        if asked if asked is not None else _is_frames_first(path, source, points, mask):
-            points = np.ascontiguousarray(points.swapaxes(0, 1))
-
+    name = plain(source.name)
     truth = _dense_truth(arrays, len(points)) if name == "yall" and not options.labels else None
     if truth is None and labels is not None:
         if labels.length != len(points):
@@ -109,11 +82,22 @@ def from_arrays(path: Path, options: ReadOptions, n_labels: int | None) -> Track
                 "check --labels and --transpose"
             )
         counts_from_one = by_axis and plain(labels.name or "") in ("s", "gtlabel")
-        truth = _truth(labels, zero_is_outlier=is_matches or counts_from_one)
+        truth = _truth(labels, zero_is_outlier=counts_from_one or _holds_matches(source))
     pixels = find_array(arrays, "y") if name == "x" and by_axis else None
-    has_pixels = pixels is not None and pixels.shape == source.shape
-    in_pixels = _from_axes(pixels) if pixels and has_pixels else None
+    in_pixels = _from_axes(pixels) if pixels and pixels.shape == source.shape else None
     return Tracks(short_name(path), points, truth, pixels=in_pixels)
+
+
+def _with_x_and_y_joined(arrays: list[StoredArray]) -> list[StoredArray]:
+    """Replace two matrices named x and y by one array of tracks."""
+    axes = [a for name in "xy" for a in arrays if plain(a.name) == name and len(a.shape) == 2]
+    if len(axes) != 2 or axes[0].shape != axes[1].shape:
+        return arrays
+    x, y = axes
+    tracks = ComputedArray(
+        x.path, "tracks", (*x.shape, 2), x.dtype, lambda: np.dstack([x.load(), y.load()])
+    )
+    return [tracks, *(array for array in arrays if array not in axes)]
 
 
 def _choose_tracks(path: Path, arrays: list[StoredArray], options: ReadOptions) -> StoredArray:
@@ -121,17 +105,12 @@ def _choose_tracks(path: Path, arrays: list[StoredArray], options: ReadOptions) 
     if options.key:
         chosen = named_array(path, arrays, options.key, "--key")
         shaped = [chosen] if chosen in shaped else track_arrays([chosen])
-    axes = [a for name in "xy" for a in arrays if plain(a.name) == name and len(a.shape) == 2]
-    if not (shaped or options.key) and len(axes) == 2 and axes[0].shape == axes[1].shape:
-        shape, dtype = (*axes[0].shape, 2), np.dtype(float)
-        arrays[:] = [array for array in arrays if array not in axes]
-        return ComputedArray(path, "xy", shape, dtype, lambda: np.dstack([a.load() for a in axes]))
     if not shaped:
         if not any(len(array.shape) == 2 and not array.is_vector for array in arrays):
             raise InputError(
                 f"{path} has no tracks among {describe(arrays)}; save them as (tracks, frames, 2)"
             )
-        return choose_matrix(path, [a for a in arrays if options.key or not _is_mask(a)], options)
+        return choose_matrix(path, [a for a in arrays if options.key or not is_mask(a)], options)
     usual = [a for name in _USUAL_NAMES for a in shaped if plain(a.name) == name]
     is_tied = len(usual) > 1 and plain(usual[0].name) == plain(usual[1].name)
     if is_tied or (not usual and len(shaped) > 1):
@@ -139,6 +118,44 @@ def _choose_tracks(path: Path, arrays: list[StoredArray], options: ReadOptions) 
             f"{path} has several sets of tracks, {describe(shaped)}; choose with --key"
         )
     return (usual or shaped)[0]
+
+
+def _is_by_axis(array: StoredArray) -> bool:
+    """Tell whether x and y lie along the first axis. With two frames, only the name tells."""
+    if len(shape := _shape(array)) == 2:
+        return _holds_matches(array)
+    return shape[2] != 2 or (shape[0] == 3 and plain(array.name) in _BY_AXIS)
+
+
+def _positions(
+    path: Path,
+    arrays: list[StoredArray],
+    source: StoredArray,
+    options: ReadOptions,
+    n_labels: int | None,
+) -> np.ndarray:
+    """Return the tracks (P, F, 2), with NaN where their mask hides them."""
+    shape, by_axis = _shape(source), _is_by_axis(source)
+    if by_axis:
+        points = _from_axes(source)
+    elif len(shape) == 2:
+        layouts = matrix_layouts(source.load().astype(float), options.transpose)
+        points = np.array(layouts[smoothest(layouts, n_labels, path)], order="C")
+    else:
+        points = np.array(source.load().reshape(shape), dtype=float, order="C")
+    mask = mask_array(path, arrays, source, points.shape[:2], options.visibility)
+    if mask is not None:
+        points[~visible_by(mask, points.shape[:2])] = np.nan
+    elif plain(source.name) in MASK_OF:
+        points[(points == 0).all(axis=2)] = np.nan
+    if by_axis or len(shape) == 2:
+        return points
+    turn = options.transpose
+    if turn is None and n_labels in shape[:2]:
+        turn = n_labels != shape[0]
+    elif turn is None:
+        turn = _is_frames_first(path, source, points, mask)
+    return np.ascontiguousarray(points.swapaxes(0, 1)) if turn else points
 
 
 def _from_axes(array: StoredArray) -> np.ndarray:
@@ -156,60 +173,6 @@ def _from_axes(array: StoredArray) -> np.ndarray:
             )
         points /= scales[..., None]
     return points
-
-
-def _from_sleap(poses: StoredArray, arrays: list[StoredArray]) -> Tracks:
-    """Read SLEAP's (animals, 2, nodes, frames), or its transpose. Each animal's node is a track."""
-    nodes = as_text(named_array(poses.path, arrays, "node_names", "--key").load().ravel())
-    values = poses.load() if poses.shape[1:3] == (2, len(nodes)) else poses.load().T
-    if values.shape[1:3] != (2, len(nodes)):
-        raise InputError(
-            f"{poses} in {poses.path} is not in SLEAP's usual order; save it as (tracks, frames, 2)"
-        )
-    points = np.array(np.moveaxis(values, 1, -1), float, order="C").reshape(-1, values.shape[3], 2)
-    names = find_array(arrays, "track_names")
-    animals = as_text(names.load().ravel()) if names and names.size == len(values) else None
-    ids = [
-        f"{x} {node}"
-        for x in (range(len(values)) if animals is None else animals)
-        for node in nodes
-    ]
-    return Tracks(short_name(poses.path), points, ids=np.array(ids, TEXT))
-
-
-def _mask_array(
-    path: Path,
-    arrays: list[StoredArray],
-    source: StoredArray,
-    shape: tuple[int, ...],
-    wanted: str | None,
-) -> StoredArray | None:
-    if wanted and Path(wanted).is_file() and holds_arrays(Path(wanted)):
-        return list_arrays(Path(wanted))[0]
-    if wanted:
-        return named_array(path, arrays, wanted, "--visibility")
-    others = [a for a in arrays if a is not source and a.is_real and not a.is_vector]
-    fitting = [array for array in others if array.size == shape[0] * shape[1]]
-    if own := _MASK_OF.get(plain(source.name)):
-        return next((array for array in fitting if plain(array.name) == own), None)
-    mask = next(filter(_is_mask, fitting), None)
-    if mask is None and (unread := fitting or [a for a in others if _is_mask(a) and a.shape]):
-        warn(
-            f"{describe(unread)} in {path} is not used; if it says where tracks are seen, give "
-            f"--visibility an array of {shape[0]} × {shape[1]}"
-        )
-    return mask
-
-
-def _visible(mask: StoredArray, shape: tuple[int, ...]) -> np.ndarray:
-    values = mask.load().squeeze()
-    if not mask.is_real or shape not in (values.shape, values.shape[::-1]):
-        raise InputError(
-            f"{mask} in {mask.path} cannot be the visibility of {shape[0]} × {shape[1]} "
-            "positions; give --visibility an array of that shape"
-        )
-    visible = (values if values.shape == shape else values.T) > 0.5
-    return ~visible if means(mask.name, "hidden") else visible
 
 
 def _is_frames_first(

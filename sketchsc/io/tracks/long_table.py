@@ -60,12 +60,15 @@ def seems_long(table: Table) -> bool:
     )
 
 
-def is_long(table: Table, options: ReadOptions) -> bool:
-    """Tell a table of tracks with a row a sighting from one with a row a track or a frame."""
+def choose_long_columns(table: Table, options: ReadOptions) -> LongColumns | None:
+    """Return the columns of a table of sightings, or None if it has a row a track or a frame."""
     if chosen := choose_columns(table, options.columns, "--columns"):
-        return len(chosen) == 4 and not chosen[0].has_fractions and len(find_positions(chosen)) < 2
-    if long_columns(table):
-        return True
+        if len(chosen) != 4 or chosen[0].has_fractions or len(find_positions(chosen)) > 1:
+            return None
+        track, frame, x, y = chosen
+        return LongColumns(track, frame, [Position("", x, y, None, None)])
+    if named := long_columns(table):
+        return named
     first, second, *_ = *table.columns, table.columns[0]
     starts_with_keys = first.is_whole and second.is_whole and not first.is_distinct
     is_unnamed = len(find_positions(table.columns)) < 2
@@ -75,15 +78,12 @@ def is_long(table: Table, options: ReadOptions) -> bool:
             f"{table.path} needs track, frame, x and y columns; name the four, in that order, "
             "with --columns"
         )
-    return False
+    return None
 
 
-def from_long_table(table: Table, options: ReadOptions) -> Tracks:
+def from_long_table(table: Table, columns: LongColumns, options: ReadOptions) -> Tracks:
     """Pivot the sightings. Tracks come in order of first appearance."""
-    if chosen := choose_columns(table, options.columns, "--columns"):
-        track, frame, positions = *chosen[:2], [Position("", chosen[2], chosen[3], None, None)]
-    else:
-        track, frame, positions = long_columns(table)  # type: ignore[misc]
+    track, frame, positions = columns
     masks = choose_columns(table, options.visibility, "--visibility") or [
         c
         for c in table.columns

@@ -42,12 +42,11 @@ def from_wide_table(
         positions = [positions[j] for j in order]  # Sorting by name puts x10 before x2.
     masks = [each.visible for each in positions if each.visible]
     reading = replace(options, missing="drop", transpose=False)
+    paired = []
     if is_paired:
         masks = masks if len(masks) == len(positions) else []
-        table.coordinates = [c.position for x in positions for c in (x.x, x.y)]
-        table.coordinates += [column.position for column in masks]
-        reading = replace(reading, columns=None)
-    found = from_table(table, reading, Spools(Spool(scratch), Spool(scratch)))
+        paired = [*(axis for each in positions for axis in (each.x, each.y)), *masks]
+    found = from_table(table, reading, Spools(Spool(scratch), Spool(scratch)), chosen=paired)
     if found.labels is None and n_labels is None:
         guess_labels(found, str(table.path), not is_paired and found.rows.shape[1] % 2 == 1)
     n, width = found.rows.shape
