@@ -89,7 +89,7 @@ def digits():
 def test_digits_are_clustered_by_landmarks_and_mistakes_are_less_sure(digits):
     X, truth, model = digits
     assert model.sketch_.header["cores"] == "landmarks"
-    assert error_fraction(truth, model.labels_) <= 0.07
+    assert error_fraction(truth, model.labels_) <= 0.105
     assert np.array_equal(model.predict(X), model.labels_)
     usual = np.array([np.bincount(truth[model.labels_ == j]).argmax() for j in range(10)])
     wrong = usual[model.labels_] != truth

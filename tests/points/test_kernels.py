@@ -89,7 +89,7 @@ def test_contracting_and_information(seed):
     graph, labels = random_graph(seed)
     np.testing.assert_allclose(cuts.contracted(graph, labels).toarray(), between(graph, labels))
     expected = mutual_info_score(None, None, contingency=np.rint(1e6 * between(graph, labels)))
-    assert cuts.information(graph, labels) == pytest.approx(expected, rel=1e-4)
+    assert cuts.information(graph, labels).mutual == pytest.approx(expected, rel=1e-4)
 
 
 @seeds

@@ -1,6 +1,6 @@
 """Cutting a sparse, symmetric graph: over-segment, merge, and refine."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +16,28 @@ _SWEEPS = 10
 _NO_CUT = 1e-9  # Stands in for a cut of 0, so that the smallest parts are then merged first.
 
 
+class Information(NamedTuple):
+    """What the label at one end of an edge tells about that at the other, in nats."""
+
+    mutual: float
+    entropy: float  # Of one label: the most that there is to tell.
+
+    @property
+    def merit(self) -> float:
+        """Halfway between the mutual information, which would split a large cluster to even out
+        the sizes, and what is lost across the cut, which would set a few stray nodes apart."""
+        return self.mutual - self.entropy / 2
+
+    @property
+    def share(self) -> float:
+        return self.mutual / self.entropy if self.entropy > 0 else 0.0
+
+
 def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
     """Return the labels (n,) of at most k clusters.
 
     Cut straight into k, a graph may lose a few stray nodes and keep two clusters together. Cut
-    into more, its segments are nearly pure. The most informative of several such tries is kept.
+    into more, its segments are nearly pure. The try of the highest `merit` is kept.
     """
     rng, tries = np.random.default_rng([seed, 6]), []
     k = min(k, graph.shape[0])
@@ -31,7 +48,7 @@ def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
             resolution *= 2
         coarse = contracted(graph, segments)
         tries.append(refine(graph, refine(coarse, merge(coarse, k))[segments]))
-    return max(tries, key=lambda labels: information(graph, labels))
+    return max(tries, key=lambda labels: information(graph, labels).merit)
 
 
 def best_modularity(graph: Graph, seed: int) -> float:
@@ -90,16 +107,13 @@ def refine(graph: Graph, labels: np.ndarray) -> np.ndarray:
     return labels
 
 
-def information(graph: Graph, labels: np.ndarray) -> float:
-    """Return how much the label at one end of a random edge tells about the other's, in nats.
-
-    This is the likelihood of the degree-corrected block model. Unlike a small cut, it cannot be
-    had by setting a few stray nodes apart.
-    """
+def information(graph: Graph, labels: np.ndarray) -> Information:
+    """Measure the labels (n,) at the two ends of a random edge."""
     joint = contracted(graph, labels).tocoo()
     shares = joint.data / joint.data.sum()
     volumes = np.bincount(joint.row, shares)
-    return float(shares @ np.log(shares / (volumes[joint.row] * volumes[joint.col])))
+    mutual = shares @ np.log(shares / (volumes[joint.row] * volumes[joint.col]))
+    return Information(float(mutual), float(-volumes @ np.log(volumes)))
 
 
 def _arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -84,19 +84,22 @@ def learn_landmarks(
 ) -> tuple[Landmarks, np.ndarray]:
     """Link distinct, shuffled rows (n, features) in each view, and keep the most telling graph.
 
-    Returns the landmarks and their clusters (c,).
+    If the first view leaves no doubt, no other is tried. Returns the landmarks and their clusters (c,).
     """
     rows, k = rows[:MAX_LANDMARKS], options.n_clusters
     rows = np.resize(rows, (max(len(rows), 3), rows.shape[1]))  # The least that makes a graph.
-    views = list(views_for_landmarks(rows, options))
-    candidates = [_in_view(rows, view) for view in progress(views, "Linking", len(views))]
+    views = views_for_landmarks(rows, options)
+    candidates = [_in_view(rows, next(views))]
+    estimate = candidates[0].estimate(seed)
+    if estimate.runners_up or estimate.k == 1 or k not in ("auto", estimate.k):
+        candidates += [_in_view(rows, view) for view in progress(views, "Linking")]
     if k == "auto":
         merits = thread_map(lambda each: cuts.best_modularity(each.graph, seed), candidates)
         best = candidates[int(np.argmax(list(merits)))]
         clusters = best.cut(best.estimate(seed).k, seed)
     else:
         found = thread_map(lambda each: (each, each.cut(k, seed)), candidates)
-        best, clusters = max(found, key=lambda pair: cuts.information(pair[0].graph, pair[1]))
+        best, clusters = max(found, key=lambda pair: cuts.information(pair[0].graph, pair[1]).share)
     members = groups(clusters, clusters.max() + 1)
     ranges = np.array([residual_range(best.ranges[own, 0]) for own in members], np.float32)
     ranges[:, 1] += np.finfo(np.float32).eps  # Copies have no residual at all.
