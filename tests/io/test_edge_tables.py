@@ -91,6 +91,20 @@ def test_names_with_punctuation_and_lists_in_a_cell(read, text, edges):
     assert named_edges(read(text)) == edges
 
 
+@pytest.mark.parametrize("separator", [",", " ", ", ", "\t"])
+@pytest.mark.parametrize("name", ["{}", "{}.0", "n{}"])
+def test_a_long_list_reads_as_a_short_one(read, separator, name):
+    rng = np.random.default_rng(0)
+    edges, weights = rng.random((2000, 40)).argsort()[:, :3], rng.random(2000) ** 9
+    rows = ([*map(name.format, edge), str(w)] for edge, w in zip(edges, weights, strict=True))
+    text = "# weights: last\n" + "".join(separator.join(row) + "\n" for row in rows)
+    found = read(text)
+    assert [[int(str(x).lstrip("n")) for x in e] for e in named_edges(found)] == edges.tolist()
+    np.testing.assert_array_equal(found.graph.weights, weights)
+    with pytest.raises(InputError, match="line 1001: the weight is '-"):
+        read(text.replace(str(weights[999]), "-1"))
+
+
 def test_one_stray_weight_and_a_matrix_are_refused(read):
     with pytest.raises(InputError, match=r"line 3: found 0\.5"):
         read("1 2\n2 3\n3 4 0.5\n")

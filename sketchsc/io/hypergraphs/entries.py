@@ -55,7 +55,9 @@ class Codes(dict[str, int]):
     def of(self, cells: np.ndarray) -> np.ndarray:
         """Return the code of each cell (m,)."""
         if cells.dtype != object:
-            return cells
+            if cells.dtype.kind == "i" or not np.any(cells % 1):
+                return cells.astype(np.int64, copy=False)
+            cells = cells.astype(str)
         return np.fromiter(map(self.__getitem__, cells.tolist()), np.int64, len(cells))
 
     def spelling(self, code: int) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from sketchsc.io.tables.table import Table
 
 _BYTES_A_CELL = 24  # At the peak of building a hypergraph from them.
 _MAX_WHOLE = 10**18
+_END_BYTES = 2**12
 
 # What programs wrap a row in, or put after it.
 _ATTRIBUTES = re.compile(rb"""(?m)(?<=[^\s{])([ \t,;])"?\{(?:\}|['"].*?['"]:.*\})"? *$""")
@@ -28,7 +30,7 @@ _END_COMMENT = re.compile(rb"(?<=\d)[ \t]+[#%](?!N/A|[A-Z/0]+[!?])(?!\d+(?:[,;\t
 class Cells(NamedTuple):
     """The cells that are not empty, row after row. Every row has some."""
 
-    values: np.ndarray  # (cells,) strings, or integers where all are plain whole numbers
+    values: np.ndarray  # (cells,) strings, or numbers where all are plain ones
     positions: np.ndarray  # (cells,) the column of each
     sizes: np.ndarray  # (rows,)
     lines: np.ndarray  # (rows,) in the file, from 1
@@ -56,7 +58,7 @@ class RaggedTable(TextLines):
     def cells(self) -> Iterator[Cells]:
         """Yield all rows, while what they turn into would fit in memory."""
         count = 0
-        for block in self.blocks():
+        for block in (part for whole in self.blocks() for part in _with_ends_cut_off(whole)):
             if self.is_plain(block) and b'"' not in block.data and self.layout.separator:
                 cells = self._split_at_once(block, self.layout.separator)
             else:
@@ -70,20 +72,49 @@ class RaggedTable(TextLines):
 
     def _split_at_once(self, block: Block, separator: str) -> Cells:
         lines = block.first_line + np.arange(block.n_lines)
-        spaced = block.data.replace(separator.encode(), b" ")
-        if not spaced.translate(None, b"0123456789 \n"):
-            numbers = np.fromstring(spaced.replace(b"\n", b" -1 "), np.int64, sep=" ")
-            has_no_gaps = separator == SPACES or block.data.count(separator.encode()) == (
-                len(numbers) - 2 * block.n_lines
-            )
-            if has_no_gaps and numbers.max(initial=0) < _MAX_WHOLE:
-                return _cells(numbers, numbers < 0, lines)
+        numbers = _as_numbers(block, separator)
+        if numbers is not None:
+            return _cells(numbers, numbers < 0, lines)
         text = block.data.decode().replace("\n", f"{separator}\0{separator}")
         if separator == SPACES:
             flat = np.array(list(filter(None, text.replace("\t", " ").split(" "))), object)
         else:
             flat = np.array(list(map(str.strip, text.split(separator)[:-1])), object)
         return _cells(flat, flat == np.array("\0", object), lines)
+
+
+def _with_ends_cut_off(block: Block) -> Iterator[Block]:
+    """Part a block from its first and last lines, so that a heading or a total slows only those."""
+    data, number = block.data, block.first_line
+    if len(data) < 4 * _END_BYTES or b'"' in data:
+        yield block
+        return
+    cuts = {data.find(b"\n", _END_BYTES) + 1, data.rfind(b"\n", 0, -_END_BYTES) + 1}
+    for start, stop in pairwise(sorted({0, *cuts, len(data)})):
+        count = data.count(b"\n", start, stop)
+        yield Block(data[start:stop], number, count, block.is_last and stop == len(data))
+        number += count
+
+
+def _as_numbers(block: Block, separator: str) -> np.ndarray | None:
+    """Parse a block of nothing but plain numbers, with -1 after each row."""
+    marked = block.data.replace(separator.encode(), b" ").replace(b"\n", b" -1 ")
+    others = set(block.data.translate(None, b"0123456789 \n" + separator.encode()))
+    if not others:
+        numbers, largest = np.fromstring(marked, np.int64, sep=" "), _MAX_WHOLE
+    elif others <= set(b".e+-"):
+        try:
+            numbers, largest = np.array(marked.split(), float), 2**53
+        except ValueError:
+            return None
+    else:
+        return None
+    n_separators = len(numbers) - 2 * block.n_lines
+    has_no_gaps = separator == SPACES or (
+        b" " not in block.data and block.data.count(separator.encode()) == n_separators
+    )
+    is_exact = numbers.max(initial=0) < largest and np.sum(numbers < 0) == block.n_lines
+    return numbers if has_no_gaps and is_exact else None
 
 
 def cells_of(table: Table) -> Iterator[Cells]:
