@@ -84,7 +84,7 @@ def learn_landmarks(
 ) -> tuple[Landmarks, np.ndarray]:
     """Link distinct, shuffled rows (n, features) in each view, and keep the most telling graph.
 
-    If the first view leaves no doubt, no other is tried. Returns the landmarks and their clusters (c,).
+    If the first view leaves no doubt, no other is tried. Also returns the clusters (c,).
     """
     rows, k = rows[:MAX_LANDMARKS], options.n_clusters
     rows = np.resize(rows, (max(len(rows), 3), rows.shape[1]))  # The least that makes a graph.

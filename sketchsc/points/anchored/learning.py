@@ -39,7 +39,7 @@ def learn(rows: np.ndarray, options: SketchOptions, seed: int) -> Learnt:
             return Learnt(landmarks, _fitted_to(members, options, dim), clusters, estimate, dim)
 
     flats = search.best.flats
-    cores, dim = FlatCores.of(view, search.points, flats), max(each.dim for each in flats)
+    cores, dim = FlatCores.of(view, search.best.points, flats), max(each.dim for each in flats)
     clusters = cores.cut(search.k or len(flats), seed)
     halves = [each.members[first::2] for each in flats for first in range(2)]
     dim = _dimension(options, dim)

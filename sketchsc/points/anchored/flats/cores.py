@@ -10,8 +10,8 @@ from sketchsc._core.threads import thread_map
 from sketchsc.points.anchored import cuts
 from sketchsc.points.anchored.cores import Cores, Edges, Estimate
 from sketchsc.points.anchored.flats.hypothesis import FITTED_ROWS, Hypothesis, as_arrays
+from sketchsc.points.anchored.flats.mixture import assign
 from sketchsc.points.anchored.flats.nearest import Nearest, nearest_flats
-from sketchsc.points.anchored.flats.refitting import assign
 from sketchsc.points.anchored.views import View
 
 _ROWS_AN_AXIS = 16  # With fewer, half of them would fit a flat too loosely.

@@ -11,6 +11,7 @@ from sketchsc.points.spectrum import Spectrum, spectrum_of
 
 FITTED_ROWS = 2048
 FEWEST_MEMBERS = 4
+LABEL_COST = 4  # Twice a label's likelihood, or a sphere would be cheaper as many thin patches.
 _MARGIN = 100  # Residuals this many times the rounding are not blurred by it.
 
 
@@ -27,6 +28,7 @@ class Hypothesis(NamedTuple):
     members: np.ndarray  # It was fitted to the first `FITTED_ROWS` of these.
     spectrum: Spectrum
     dim: int
+    noise: float  # The variance in each direction off the flat.
     typical: float  # The residual of a point of this flat that is not among those rows.
     limit: float  # The least residual of an outlier.
 
@@ -37,14 +39,6 @@ class Hypothesis(NamedTuple):
     @property
     def spare(self) -> int:
         return len(self.spectrum.center) - self.dim
-
-    @property
-    def noise(self) -> float:
-        """The variance in each direction off the flat."""
-        n, total = self.spectrum.n_points, self.spectrum.variances[self.dim :].sum()
-        return (
-            max(total * n / max(n - self.dim - 1, 1), _least_residual(self.spectrum)) / self.spare
-        )
 
     @property
     def is_linear(self) -> bool:
@@ -63,12 +57,11 @@ class Hypothesis(NamedTuple):
         return float(self.spare * np.log(self.noise) + np.log(along).sum())
 
     def description_length(self, extent: float) -> float:
-        """Return the cost of the members, their labels and the flat, up to a shared constant.
-
-        Labels count twice, or a sphere would be cheaper as many small, thin patches.
-        """
+        """Return the cost of the members, their labels and the flat, up to a shared constant."""
         n = len(self.members)
-        return n * (self.cost(extent) - 4 * np.log(n)) + (self.dim + 1) * self.spare * np.log(n)
+        return n * (self.cost(extent) - LABEL_COST * np.log(n)) + (
+            self.dim + 1
+        ) * self.spare * np.log(n)
 
 
 def fit_hypothesis(
@@ -85,14 +78,17 @@ def fit_hypothesis(
     own = own - spectrum.center
     squares = (own @ spectrum.axes[:dim].T) ** 2
     n, leverages = len(own), squares @ (1 / squares.sum(axis=0))
-    residuals = np.maximum(np.vecdot(own, own) - squares.sum(axis=1), _least_residual(spectrum))
+    least = _least_residual(spectrum)
+    residuals = np.maximum(np.vecdot(own, own) - squares.sum(axis=1), least)
     # A flat lies nearer to the points that it was fitted to than to others.
     optimism = (n + dim + 1) / max(n - dim - 1, 1)
     typical, limit = residual_range(residuals)
     is_stray = (residuals > limit * optimism) | (leverages > max(0.5, 4 * dim / n))
     if trim and 0 < is_stray.sum() < n / 2:
         return fit_hypothesis(points, np.delete(members, np.flatnonzero(is_stray)), dims, False)
-    return Hypothesis(members, spectrum, dim, typical * optimism, limit * optimism)
+    noise = max(spectrum.variances[dim:].sum() * n / max(n - dim - 1, 1), least)
+    noise /= points.shape[1] - dim
+    return Hypothesis(members, spectrum, dim, noise, typical * optimism, limit * optimism)
 
 
 def as_arrays(hypotheses: Sequence[Hypothesis]) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from sketchsc.points.anchored.neighbors import NEIGHBORS, adaptive_weights, neig
 from sketchsc.points.spectrum import spectrum_of
 
 _STARTS, _ROUNDS = 16, 30
+_MOST_PATCHES = 64  # A branch that has kept more flats apart is not going to be one.
 
 
 def by_angle(
@@ -51,7 +52,7 @@ def _from_segments(
     for stays, joins, touch in cuts.merge_order(cuts.contracted(graph, labels), k or 1):
         parts = kept[stays] = kept[stays] + kept[joins]
         kept[joins] = []
-        if touch and 1 < len(parts) <= 4 * NEIGHBORS:
+        if touch and 1 < len(parts) <= _MOST_PATCHES:
             rows = np.sort(np.concatenate([part.members for part in parts]))
             whole = fit_hypothesis(points, rows, dims, trim=False)
             extent = whole.spectrum.variances[0]
