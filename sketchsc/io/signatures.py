@@ -44,6 +44,7 @@ _UNREAD = {
     rb"\0\0[\x08-\x0e][\x01-\x04]\0": f"an IDX file, as MNIST comes in; {_AS_ARRAY}",
     rb'..\0{6}\{"': f"a safetensors file; {_AS_ARRAY}",
     rb"# Created by Octave": "in Octave's text format; save it with -v7",
+    rb".{0,3}p\0l\0y\0": "a PLY file in UTF-16; save it as ASCII",
     rb"LASF|# \.PCD|VERSION 0?\.7\s+FIELDS": "a LAS or PCD point cloud; save it as PLY or CSV",
     rb"C?N?OFF\s+\d|solid .{0,80}facet|# vtk Data|([#mo][^\n]*\n|\s)*(v( +[-+.\de]+){3}\s+){3}": (
         "a mesh; save its vertices as PLY or CSV"
@@ -83,8 +84,7 @@ def file_format(path: Path) -> str:
             f"{path} does not start as a {path.suffix} file does; copy or save it again, "
             "or name it .txt if it is text"
         )
-    if re.match(r"ply\s+format ", start := text_start(path)):
-        raise InputError(f"{path} is a PLY file in UTF-16 or UTF-32; save it as ASCII")
+    start = text_start(path)
     return next((name for pattern, name in _TEXT.items() if re.match(pattern, start)), "text")
 
 

@@ -340,8 +340,9 @@ def test_a_folder_of_images_is_one_point_an_image(tmp_path):
         (b"# made today\nv 1 2 3\nv 1 2 4\nv 0 1 0\nf 1 2 3\n", "a mesh"),
         (b'<?xml version="1.0"?>\n<graphml>', "GraphML"),
         (bz2.compress(b"\x93NUMPY\1\0"), "compressed npy"),
+        ("ply\nformat ascii 1.0\n".encode("utf-16"), "PLY"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_format_that_is_not_read_is_named(tmp_path, content, what):
     (tmp_path / "a.dat").write_bytes(content)
