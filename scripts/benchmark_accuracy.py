@@ -1,21 +1,16 @@
-"""Measure the default method on hard arrangements and on images, and print Markdown tables.
+"""Measure the default method on hard arrangements, and print Markdown tables.
 
-Usage: python scripts/benchmark_accuracy.py [estimates] [arrangements] [images]
-The faces are read from $SKETCHSC_DATA/yaleb10.mat, if it is there.
+Usage: python scripts/benchmark_accuracy.py [estimates] [arrangements] [hard]
 """
 
-import os
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_digits
 from tables import print_header, print_row
 
 from sketchsc import ResultWarning, SketchSC, error_fraction
 from sketchsc.datasets import make_subspaces
-from sketchsc.io import read_points
 
 SEEDS = range(5)
 
@@ -63,19 +58,40 @@ def arrangements() -> None:
         print_row(f"σ = {noise}", *(f"{score:.2%}" for score in np.mean(scores, axis=0)))
 
 
-def images() -> None:
-    cases = {"scikit-learn's digits, `-k 10`": load_digits(return_X_y=True)}
-    if (path := Path(os.environ.get("SKETCHSC_DATA", "."), "yaleb10.mat")).exists():
-        cases["Faces, `-k 10`"] = read_points(path)
-    print_header("Images", "Error at seed 0", "Mean", "Worst")
-    for name, (points, truth) in cases.items():
-        models = (SketchSC(10, random_state=seed) for seed in SEEDS)
-        errors = [error_fraction(truth, model.fit_predict(points)) for model in models]
-        print_row(name, *(f"{error:.1%}" for error in (errors[0], np.mean(errors), max(errors))))
+def hard() -> None:
+    rows = [(6000, 3, 3, 50, 1.5), (6000, 3, 3, 50, 2.0), (3000, 3, 8, 9, 0.01)]
+    rows += [(3000, 4, 1, 2, 0.03), (3000, 4, 2, 3, 0.02), (500, 5, 6, 9, 0)]
+    print_header("n, k, m, ℓ, noise", "Linear: floor", "Ours", "Affine: floor", "Ours")
+    for row in rows:
+        errors = [
+            [_hard_errors(*row, affine, seed) for seed in range(3)] for affine in (False, True)
+        ]
+        print_row(", ".join(map(str, row)), *(f"{100 * e:.1f}" for e in np.mean(errors, 1).flat))
+
+
+def _hard_errors(
+    n: int, k: int, m: int, features: int, noise: float, affine: bool, seed: int
+) -> tuple[float, float]:
+    """Return the error of the true flats, and the default's."""
+    clean, truth = make_subspaces(n, k, m, features, affine=affine, random_state=seed)
+    rng, distances = np.random.default_rng([seed, 1]), []
+    centers = np.zeros((k, features))
+    for label in range(k):
+        own = clean[truth == label]
+        centers[label] = np.unique(own.round(9), axis=0).mean(axis=0)
+    if affine and m == 1:  # A line's "sphere" is two points, and any two lie on an affine line.
+        clean = centers[truth] + (clean - centers[truth]) * rng.random((n, 1))
+    points = clean + noise / np.sqrt(features) * rng.standard_normal(clean.shape)
+    for label, center in enumerate(centers):
+        basis = np.linalg.svd(clean[truth == label] - center, full_matrices=False)[2][:m]
+        offsets = points - center
+        distances.append(np.linalg.norm(offsets - offsets @ basis.T @ basis, axis=1))
+    labels = SketchSC(k, m, random_state=seed).fit_predict(points)
+    return error_fraction(truth, np.argmin(distances, axis=0)), error_fraction(truth, labels)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ResultWarning)
-    parts = {part.__name__: part for part in (estimates, arrangements, images)}
+    parts = {part.__name__: part for part in (estimates, arrangements, hard)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

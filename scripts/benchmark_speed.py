@@ -1,11 +1,13 @@
 """Time the kernel, the default method and its rivals, and print Markdown tables.
 
-Usage: python scripts/benchmark_speed.py [kernel] [matmul] [threads] [rivals]
+Usage: python scripts/benchmark_speed.py [kernel] [matmul] [threads] [tsc] [rivals] [start]
 """
 
+import subprocess
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -73,6 +75,36 @@ def threads() -> None:
         print_row(f"{sampler}, n = {n:,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
 
 
+def tsc() -> None:
+    print_header("n", "k, m", "`SketchSC`", "TSC", "TSC's time over ours")
+    for n, k, m in [(6000, 10, 20), (50_000, 500, 3), (100_000, 10, 10), (100_000, 100, 5)]:
+        points, truth = make_subspaces(n, k, m, 100, noise=0.05, dtype=np.float32, random_state=0)
+        models = SketchSC(k, m, random_state=0), TSC(k, random_state=0)
+        times = best_times(
+            *(partial(each.fit, points) for each in models), repeats=5 if n < 10**4 else 2
+        )
+        errors = (error_fraction(truth, each.labels_) for each in models)
+        cells = (
+            f"{error:.3%} in {seconds:.3g} s" for error, seconds in zip(errors, times, strict=True)
+        )
+        print_row(f"{n:,}", f"{k}, {m}", *cells, f"{times[1] / times[0]:.2f}")
+
+
+def start() -> None:
+    sample = Path(__file__).parents[1] / "datasets" / "points.csv"
+    commands = (
+        ["-m", "sketchsc", "cluster", sample],
+        ["-c", "import numba, scipy.linalg, h5py, pandas"],
+    )
+    runs = (
+        partial(subprocess.run, [sys.executable, *each], check=True, capture_output=True)
+        for each in commands
+    )
+    ours, imports = best_times(*runs)
+    print_header("`sketchsc cluster datasets/points.csv`", "Importing four libraries", "Ratio")
+    print_row(f"{ours:.2f} s", f"{imports:.2f} s", f"{ours / imports:.2f}")
+
+
 def shortcut(points: np.ndarray) -> np.ndarray:
     """Run TSC on 2,000 rows, and give every row to the nearest of their flats."""
     sample = points[np.random.default_rng(0).choice(len(points), 2000, replace=False)]
@@ -119,6 +151,6 @@ def rivals() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # Rivals warn of graphs that are not connected.
-    parts = {part.__name__: part for part in (kernel, matmul, threads, rivals)}
+    parts = {part.__name__: part for part in (kernel, matmul, threads, tsc, rivals, start)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from sketchsc._core.atomic import check_output
 from sketchsc._core.checks import format_bytes
-from sketchsc._core.feedback import InputError, note
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc._core.threads import limit_threads
 from sketchsc.cli import options
 from sketchsc.cli.dask import dask_client
@@ -50,6 +50,11 @@ def sketch(
         if isinstance(found, Points):
             from sketchsc.api import build_sketch
 
+            if found.kept is not None:
+                warn(
+                    "the sketch lacks the dropped rows; for labels that line up with the file, "
+                    "give `cluster` the sketch, then the file, and --missing drop"
+                )
             with dask_client(scheduler) as client, _resume_hint(output, append):
                 made = build_sketch(
                     found.rows,

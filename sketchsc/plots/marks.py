@@ -21,7 +21,8 @@ _MAX_VALUES = 5 * 10**6
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
 _MARKERS = "o^sDvP<>"
 _UNASSIGNED = "#999999"
-MAX_LEGEND = 16  # More clusters are numbered where they lie.
+N_COLORS = len(_COLORS)  # More clusters are also numbered where they lie.
+MAX_LEGEND = 16
 _MAX_NUMBERED = 100
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from sketchsc.plots.marks import MAX_LEGEND, draw_clusters, finish, number_clusters
+from sketchsc.plots.marks import MAX_LEGEND, N_COLORS, draw_clusters, finish, number_clusters
 
 if TYPE_CHECKING:
     pass
@@ -46,7 +46,7 @@ def plot_points(
         axes.set_aspect("equal", adjustable="datalim")
         if name.startswith("t-SNE"):
             axes.set(xticks=[], yticks=[])
-    if is_crowded:
+    if labels.max() >= N_COLORS:
         number_clusters(axes, view, labels[rows])
     finish(figure, title, len(rows), len(labels))
     return figure
@@ -68,7 +68,7 @@ def plot_sketch(
     # A well separated cluster would otherwise be one mark.
     view = view + np.random.default_rng(0).normal(0, 0.015 * np.abs(view).max(), view.shape)
     draw_clusters(axes, view, rows, labels, wrong)
-    if labels.max() >= MAX_LEGEND:
+    if labels.max() >= N_COLORS:
         number_clusters(axes, view, labels[rows])
     axes.set(xlabel="spectral embedding, slightly jittered")
     axes.set_aspect("equal", adjustable="datalim")
@@ -115,7 +115,7 @@ def neighbor_view(points: np.ndarray) -> np.ndarray:
     points = np.clip(points / (np.quantile(np.abs(points), 0.99) or 1), -100, 100)
     start = principal_view(points) + np.random.default_rng(0).normal(0, 1e-3, (len(points), 2))
     start *= 1e-4 / start.std()
-    layout = TSNE(perplexity=_PERPLEXITY, max_iter=500, angle=0.7, init=start, random_state=0)
+    layout = TSNE(perplexity=_PERPLEXITY, max_iter=750, angle=0.7, init=start, random_state=0)
     return layout.fit_transform(points)
 
 

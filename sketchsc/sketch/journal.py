@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from sketchsc._core.atomic import try_lock
+from sketchsc._core.atomic import lock_if_possible
 from sketchsc._core.feedback import InputError
 from sketchsc.sketch.store import JOURNAL_MAGIC, Header, begins_journal
 
@@ -44,7 +44,7 @@ class Journal:
         """Open or create a journal as its only writer. Nothing in it is changed yet."""
         while True:
             file = os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "rb+", buffering=0)
-            if not try_lock(file):
+            if not lock_if_possible(file, path.with_suffix("")):
                 file.close()
                 raise InputError(
                     f"another process is writing {path.with_suffix('')}; "

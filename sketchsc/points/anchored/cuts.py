@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sketchsc._core.jit import kernel
 from sketchsc._core.labels import compact
+from sketchsc._core.threads import thread_map
 
 Graph: TypeAlias = sparse.csr_array
 
@@ -33,22 +34,27 @@ class Information(NamedTuple):
         return self.mutual / self.entropy if self.entropy > 0 else 0.0
 
 
-def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
+def best_cut(graph: Graph, k: int, seed: int, repeats: int = 3) -> np.ndarray:
     """Return the labels (n,) of at most k clusters.
 
     Cut straight into k, a graph may lose a few stray nodes and keep two clusters together. Cut
     into more, its segments are nearly pure. The try of the highest `merit` is kept.
     """
-    rng, tries = np.random.default_rng([seed, 6]), []
     k = min(k, graph.shape[0])
     if k == 1:
         return np.zeros(graph.shape[0], np.int64)
-    for resolution in k * np.array(_RESOLUTIONS):
+
+    def attempt(number: int) -> tuple[float, np.ndarray]:
+        rng = np.random.default_rng([seed, 6, number])
+        resolution = k * _RESOLUTIONS[number % len(_RESOLUTIONS)]
         while (segments := over_segment(graph, resolution, rng)).max() + 1 < k:
             resolution *= 2
         coarse = contracted(graph, segments)
-        tries.append(refine(graph, refine(coarse, merge(coarse, k))[segments]))
-    return max(tries, key=lambda labels: information(graph, labels).merit)
+        labels = refine(graph, refine(coarse, merge(coarse, k))[segments])
+        return information(graph, labels).merit, labels
+
+    tries = thread_map(attempt, range(repeats * len(_RESOLUTIONS)))
+    return max(tries, key=lambda pair: pair[0])[1]
 
 
 def best_modularity(graph: Graph, seed: int) -> float:

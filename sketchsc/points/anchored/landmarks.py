@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sketchsc._core.checks import Count
 from sketchsc._core.feedback import progress
 from sketchsc._core.labels import groups
 from sketchsc._core.spectral import normalized, spectral_clustering, top_eigenvectors
-from sketchsc._core.threads import thread_map
 from sketchsc.points.anchored import cuts
 from sketchsc.points.anchored.cores import EDGES, Cores, Edges, Estimate, residual_range
 from sketchsc.points.anchored.counting import estimate_clusters
@@ -93,17 +93,20 @@ def learn_landmarks(
     estimate = candidates[0].estimate(seed)
     if estimate.runners_up or estimate.k == 1 or k not in ("auto", estimate.k):
         candidates += [_in_view(rows, view) for view in progress(views, "Linking")]
-    if k == "auto":
-        merits = thread_map(lambda each: cuts.best_modularity(each.graph, seed), candidates)
-        best = candidates[int(np.argmax(list(merits)))]
-        clusters = best.cut(best.estimate(seed).k, seed)
-    else:
-        found = thread_map(lambda each: (each, each.cut(k, seed)), candidates)
-        best, clusters = max(found, key=lambda pair: cuts.information(pair[0].graph, pair[1]).share)
+    merits = [_merit(each.graph, k, seed) for each in candidates] if candidates[1:] else [0]
+    best = candidates[int(np.argmax(merits))]
+    clusters = best.cut(best.estimate(seed).k if k == "auto" else k, seed)
     members = groups(clusters, clusters.max() + 1)
     ranges = np.array([residual_range(best.ranges[own, 0]) for own in members], np.float32)
     ranges[:, 1] += np.finfo(np.float32).eps  # Copies have no residual at all.
     return replace(best, ranges=ranges[clusters]), clusters
+
+
+def _merit(graph: cuts.Graph, k: Count, seed: int) -> float:
+    """Say how well a graph holds k clusters: by the share of their labels that its edges tell."""
+    if k == "auto":
+        return cuts.best_modularity(graph, seed)
+    return cuts.information(graph, cuts.best_cut(graph, k, seed, repeats=1)).share
 
 
 def _in_view(rows: np.ndarray, view: View) -> Landmarks:

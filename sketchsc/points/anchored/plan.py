@@ -26,7 +26,7 @@ def plan_anchored(
     edges = edges_of(cores, subsample.points)
     labels, _ = Labeller.of(cores, clusters)(edges, outliers=True)
     flats = fit_flats(subsample.points, labels, found, dim)
-    note(f"the cores are {len(cores):,} {cores.kind}, in {cores.view.describe()}")
+    note(f"the sketch rests on {cores.kind}, in {cores.view.describe()}")
     if options.subspace_dim == "auto" and cores.kind == "flats":
         note(f"chose the subspace dimension m = {dim}, the largest of the flats'")
     header = {
