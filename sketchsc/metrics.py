@@ -2,26 +2,19 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import linear_sum_assignment
 
 from sketchsc._core.checks import require_memory
 from sketchsc._core.feedback import InputError
+from sketchsc._core.labels import Sliceable
 from sketchsc._core.threads import spans
 
 __all__ = ["error_fraction", "worst_cluster_error"]
 
 _BLOCK = 2**18  # Labels are read in blocks, so that any number need little memory.
-
-
-class Sliceable(Protocol):
-    """Labels that need not be in memory."""
-
-    def __len__(self) -> int: ...
-    def __getitem__(self, rows: slice, /) -> Any: ...
 
 
 Labels = ArrayLike | Sliceable
@@ -79,7 +72,7 @@ def worst_cluster_error(truth: Labels, labels: Labels) -> float:
 
     def can_match_within(level: float) -> bool:
         too_large = errors > level
-        return not too_large[linear_sum_assignment(too_large)].any()
+        return not too_large[_best_pairs(~too_large)].any()
 
     levels = np.unique(errors)
     return float(levels[bisect_left(levels, True, key=can_match_within)])
@@ -132,8 +125,18 @@ class _Overlaps:
     def best_matching(self) -> np.ndarray:
         """Mark the pairs (true clusters, clusters) of the matching with the fewest mistakes."""
         matched = np.zeros(self.counts.shape, bool)
-        matched[linear_sum_assignment(self.counts * self.allowed, maximize=True)] = True
+        matched[_best_pairs(self.counts * self.allowed)] = True
         return matched & self.allowed
+
+
+def _best_pairs(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns of the matching with the greatest sum of `gains`."""
+    favourites = gains.argmax(axis=1) if gains.size else np.zeros(0, int)
+    if len(np.unique(favourites)) == len(favourites):  # Then SciPy's slow import can be spared.
+        return np.arange(len(favourites)), favourites
+    from scipy.optimize import linear_sum_assignment
+
+    return linear_sum_assignment(gains, maximize=True)
 
 
 def _sliceable(labels: Any) -> Any:

@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from sketchsc._core.feedback import warn
 from sketchsc._core.threads import spans
+
+
+class Sliceable(Protocol):
+    """One value a row, in an array or in anything else that gives them a run at a time."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice, /) -> Any: ...
 
 
 @dataclass(frozen=True)

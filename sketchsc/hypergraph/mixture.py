@@ -9,7 +9,6 @@ large edge with a few strangers count too.
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from sketchsc._core.jit import kernel
 from sketchsc._core.threads import thread_map
@@ -58,6 +57,8 @@ class MixtureScores:
         self, memberships: np.ndarray, shares: np.ndarray, purity: float
     ) -> tuple[float, float, float]:
         """Return the sample's best log-likelihood at this purity, its noise share, and purity."""
+        from scipy.optimize import minimize_scalar  # It is slow to load, and points never need it.
+
         offsets, nodes, counts = self.sample
         ratios = _likelihood_ratios(offsets, nodes, memberships, shares, purity)
         excess = np.maximum(ratios, 0)  # Taken out of the logarithm, so that nothing overflows.

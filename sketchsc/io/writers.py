@@ -6,14 +6,15 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from sketchsc._core.atomic import atomic_output, require_disk
-from sketchsc._core.fails_late import FailsLate
 from sketchsc._core.feedback import progress
+from sketchsc._core.hdf5 import create_hdf5
+from sketchsc._core.labels import Sliceable
 from sketchsc._core.threads import spans
 from sketchsc.io.truth import sidecar
 
@@ -26,14 +27,6 @@ LabelledRows = Iterable[tuple[np.ndarray, np.ndarray]]
 _ROWS = 2**16
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d*)?")
-
-
-class Sliceable(Protocol):
-    """One value a row, in an array or in anything else that gives them a run at a time."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -143,9 +136,8 @@ def _write_npy(
 
 
 def _write_hdf5(path: Path, shape: tuple[int, ...], dtype: np.dtype, blocks: LabelledRows) -> None:
-    import h5py
 
-    with FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
+    with create_hdf5(path) as (file, raw):
         all_points = file.create_dataset("points" if len(shape) == 2 else "tracks", shape, dtype)
         all_labels, start = file.create_dataset("labels", shape[:1], np.int32), 0
         for points, labels in blocks:

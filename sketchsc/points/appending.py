@@ -1,19 +1,22 @@
 """Adding rows to a sketch on disk, without the old rows."""
 
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from sketchsc._core.checks import is_auto
 from sketchsc._core.feedback import InputError, note
 from sketchsc._core.rows import RowSource
 from sketchsc.io.limits import MAX_POINTS
+from sketchsc.points.anchored.cores import EDGES, Edges
 from sketchsc.points.anchored.labeller import count_unexplained
-from sketchsc.points.anchored.plan import plan_edges
+from sketchsc.points.anchored.landmarks import MAX_LANDMARKS, Landmarks
+from sketchsc.points.anchored.plan import plan_edges, plan_more_landmarks
 from sketchsc.points.anchored.sketch import AnchoredSketch
 from sketchsc.points.matching import matched_rows
 from sketchsc.points.model import warn_of_unexplained
 from sketchsc.points.options import SketchOptions
-from sketchsc.points.subsample import describe_part
+from sketchsc.points.subsample import draw_subsample
 from sketchsc.sketch.destination import SourceStamp, claim_destination
 from sketchsc.sketch.loading import open_sketch
 from sketchsc.sketch.store import SKETCH, Header, read_file
@@ -37,7 +40,8 @@ def append_rows(rows: RowSource, path: Path, options: SketchOptions, workers: Wo
             raise InputError(
                 f"{total:,} points are over the limit of {MAX_POINTS:,}; split the data"
             )
-        part = describe_part(rows, workers) | {"files": [file.name for file in rows.paths]}
+        subsample = draw_subsample(rows, old.header["seed"], workers)
+        part: Header = subsample.part | {"files": [file.name for file in rows.paths]}
         prints = [each["fingerprint"] for each in old.header["parts"]]
         if part["fingerprint"] in prints:
             if not destination.was_writing(old.header):
@@ -47,18 +51,29 @@ def append_rows(rows: RowSource, path: Path, options: SketchOptions, workers: Wo
                 )
             destination.keep()  # A kill fell between publishing the sketch and tidying up.
             return
-        header = old.header | {
-            "n_points": total,
-            "parts": [*old.header["parts"], part],
-            "fingerprint": hashlib.sha256(
-                "".join([*prints, part["fingerprint"]]).encode()
-            ).hexdigest(),
-        }
-        destination.write(header, plan_edges(rows, old.cores), workers, stamp, old.arrays)
-        new = AnchoredSketch(*read_file(path, SKETCH, verify=False)[:2])
+        # A graph of too few landmarks clusters poorly, so new rows join it while there is room.
+        has_room = isinstance(old.cores, Landmarks) and EDGES < len(old.cores) < MAX_LANDMARKS
+        plan = (
+            plan_more_landmarks(rows, subsample, old) if has_room else plan_edges(rows, old.cores)
+        )
+        fingerprint = hashlib.sha256("".join([*prints, part["fingerprint"]]).encode()).hexdigest()
+        header = old.header | plan.header | {"n_points": total, "fingerprint": fingerprint}
+        header["parts"] = [*old.header["parts"], part]
+        destination.write(header, plan, workers, stamp, old.arrays)
+        if has_room:  # Their stored edges lead to one another, and say nothing of the old rows.
+            blocks = workers.map(
+                plan_edges(rows, old.cores).block, range(plan.n_blocks), "Checking"
+            )
+            runs: Iterator[Edges] = (Edges(*block) for block in blocks)
+        else:
+            runs = AnchoredSketch(*read_file(path, SKETCH, verify=False)[:2]).edge_runs(
+                first=old.n_nodes
+            )
+        count = sum(count_unexplained(old.cores, edges) for edges in runs)
     note(f"added {rows.shape[0]:,} rows to {path}, as part {len(prints) + 1}")
-    count = sum(count_unexplained(old.cores, run) for run in new.edge_runs(first=old.n_nodes))
-    remedy = "they were added, but sketch all the rows again to give them a cluster of their own"
+    remedy = "they were added; to give them a cluster of their own, " + (
+        "cluster the sketch with a larger k" if has_room else "sketch all the rows again"
+    )
     warn_of_unexplained(count, rows.shape[0], header, remedy)
 
 

@@ -75,7 +75,8 @@ def build_sketch(
     )
     seed, workers = as_seed(random_state), Workers(client)
     path = None if path is None else Path(path)
-    folder = None if path is None else path.absolute().parent
+    # Scratch files go where workers can see them: beside the output, or else where the caller is.
+    folder = path.absolute().parent if path else None if client is None else Path.cwd()
     resume, overwrite = check_flag(resume, "resume"), check_flag(overwrite, "overwrite")
     if check_flag(append, "append") and (overwrite or path is None):
         raise InputError("appending keeps a sketch on disk; give its path, and do not overwrite it")

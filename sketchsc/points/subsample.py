@@ -14,7 +14,7 @@ from sketchsc.sketch.workers import Workers
 
 
 class Subsample(NamedTuple):
-    part: Header  # What identifies all the rows: see `describe_part`.
+    part: Header  # What identifies all the rows: `n_points`, `dtype` and `fingerprint`.
     points: np.ndarray  # (p, features): distinct rows, shuffled, so that any prefix is a sample
     rows: np.ndarray  # (p,): their row numbers
 
@@ -43,11 +43,6 @@ def draw_subsample(rows: RowSource, seed: int, workers: Workers) -> Subsample:
     return Subsample(part, points[order], wanted[order])
 
 
-def describe_part(rows: RowSource, workers: Workers) -> Header:
-    """Read all the rows, and return their number, `dtype` and `fingerprint`."""
-    return _read_all(rows, np.zeros(0, int), workers)[0]
-
-
 def is_made_of(header: Header, rows: RowSource) -> bool:
     """Tell whether the rows are those of a sketch, with its parts in order."""
     whole = {
@@ -60,7 +55,7 @@ def is_made_of(header: Header, rows: RowSource) -> bool:
         return False
     for part in parts:
         run = _Run(rows, start, start := start + part["n_points"], part["dtype"])
-        if describe_part(run, Workers())["fingerprint"] != part["fingerprint"]:
+        if _read_all(run, np.zeros(0, int), Workers())[0]["fingerprint"] != part["fingerprint"]:
             return False
     return True
 

@@ -88,21 +88,20 @@ class Destination:
             "blocks": plan.n_blocks,
             "constants_crc32": [zlib.crc32(array.tobytes()) for array in plan.constants.values()],
         }
-        if before is not None:
-            self.resumes = self.was_writing(header)
+        is_same = all((self.journal.header or {}).get(name) == record[name] for name in record)
+        if before is not None:  # Another append's blocks are only dropped: the sketch is whole.
+            self.resumes = is_same
         if not self.resumes:
             self.journal.restart({**record, "replaces": self.replaces})
-        elif any((self.journal.header or {}).get(name) != record[name] for name in record):
+        elif not is_same:
             raise InputError(
                 f"{self.path} was begun by another release, or on a processor that rounds "
                 f"differently; {_START_AGAIN}"
             )
         arrays = run_in_journal(plan, workers, self.journal)
         if before is not None:
-            arrays = {
-                **before,
-                **{name: JoinedArray(before[name], arrays[name]) for name in arrays},
-            }
+            joined = {f.name: JoinedArray(before[f.name], arrays[f.name]) for f in plan.fields}
+            arrays = {**before, **arrays, **joined}
         if source.has_changed():
             self.journal.remove()
             raise InputError("the source changed while it was being read; sketch it again")

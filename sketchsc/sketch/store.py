@@ -1,6 +1,5 @@
 """The HDF5 file of a finished sketch or a model. `docs/sketch-format.md` describes it."""
 
-import errno
 import json
 import math
 import zlib
@@ -13,8 +12,8 @@ import h5py
 import numpy as np
 
 from sketchsc._core.checks import require_memory
-from sketchsc._core.fails_late import FailsLate
 from sketchsc._core.feedback import InputError
+from sketchsc._core.hdf5 import create_hdf5, open_hdf5
 from sketchsc._core.threads import spans
 
 JOURNAL_MAGIC = b"sketchsc unfinished sketch 1\n"
@@ -92,7 +91,7 @@ def format_of(path: Path) -> Format | None:
     if not path.is_file() or not h5py.is_hdf5(path):
         return None
     try:
-        with _open(path) as file:
+        with open_hdf5(path) as file:
             declared = str(file.attrs.get("format")).encode()
     except _HDF5_ERRORS:
         with path.open("rb") as raw:  # A truncated file does not open, but still names itself.
@@ -100,19 +99,9 @@ def format_of(path: Path) -> Format | None:
     return next((kind for kind in (SKETCH, MODEL) if kind.name.encode() in declared), None)
 
 
-def _open(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r")
-    except OSError as error:
-        if error.errno in (None, errno.ENOENT):
-            raise
-        # Another program holds the lock, or the disk has no locks. The checksums vouch instead.
-        return h5py.File(path, "r", locking=False)
-
-
 def write_file(path: Path, kind: Format, header: Header, arrays: Mapping[str, Array]) -> None:
     """Write a sketch or a model, chunk by chunk. The caller moves the file into place."""
-    with FailsLate(path, "w+") as raw, h5py.File(raw, "w") as file:
+    with create_hdf5(path) as (file, _):
         text = json.dumps(header, sort_keys=True)
         file.attrs["format"] = kind.name
         file.attrs["format_version"] = kind.version
@@ -154,7 +143,7 @@ def read_file(
         found = hints[declared] if declared else "no file of sketchsc's"
         raise InputError(f"{path} is not a {kind.noun}: it is {found}; see `sketchsc --help`")
     with as_damage(path, kind):
-        file = _open(path)  # It closes when the last dataset that stays on disk is dropped.
+        file = open_hdf5(path)  # It closes when the last dataset that stays on disk is dropped.
         try:
             if (version := int(file.attrs["format_version"])) > kind.version:
                 raise InputError(

@@ -5,6 +5,7 @@ import errno
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import load_digits
 
 from sketchsc import (
     InputError,
@@ -126,3 +127,21 @@ def test_other_kinds_say_why_they_take_no_more_rows(tmp_path):
     for kind in ("uniform", "motion"):
         with pytest.raises(InputError, match=f"the {kind} sketch .* at once"):
             build_sketch(X[100:200], tmp_path / f"{kind}.h5", append=True)
+
+
+@pytest.mark.filterwarnings("ignore:k = .* is doubtful")
+def test_curved_clusters_take_new_rows_as_landmarks_and_so_learn_new_classes(tmp_path):
+    points, truth = load_digits(return_X_y=True)
+    old, new = np.flatnonzero(truth > 1), np.flatnonzero(truth <= 1)
+    build_sketch(points[old[::2]], tmp_path / "s.h5", n_clusters=8, random_state=0)
+    build_sketch(points[old[1::2]], tmp_path / "s.h5", append=True)
+    with pytest.warns(ResultWarning, match="cluster the sketch with a larger k"):
+        sketch = build_sketch(points[new], tmp_path / "s.h5", append=True)
+    order = np.concatenate([old[::2], old[1::2], new])
+    at_once = cluster_sketch(build_sketch(points[order], n_clusters=10, random_state=0)).labels
+    errors = [
+        error_fraction(truth[order], each) for each in (cluster_sketch(sketch, 10).labels, at_once)
+    ]
+    assert errors[0] <= errors[1] + 0.015
+    assert len(cluster_sketch(sketch, rows=points[order]).flats) == 8
+    assert np.array_equal(np.sort(sketch.arrays["members"][:, 0]), np.arange(len(points)))

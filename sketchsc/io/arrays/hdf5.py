@@ -14,6 +14,7 @@ import numpy as np
 
 from sketchsc._core.checks import require_memory
 from sketchsc._core.feedback import InputError, progress
+from sketchsc._core.hdf5 import open_hdf5
 from sketchsc._core.rows import RowSource, working_dtype
 from sketchsc._core.threads import spans
 from sketchsc.io.arrays.stored import StoredArray
@@ -45,7 +46,7 @@ class Coding(NamedTuple):
 
 @contextmanager
 def _opened(path: Path, name: str, **cache: int) -> Iterator[h5py.Dataset]:
-    with parsing(path, "HDF5 file"), h5py.File(path, **cache) as file:
+    with parsing(path, "HDF5 file"), open_hdf5(path, **cache) as file:
         settings = (dataset := file[name]).id.get_create_plist()
         for code, _, _, title in map(settings.get_filter, range(settings.get_nfilters())):
             what = f"{path} is compressed by the filter {title.decode('latin-1')[:20]!r} ({code})"

@@ -6,6 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sketchsc._core.hdf5 import open_hdf5
 from sketchsc.io.arrays.hdf5 import Coding, Hdf5Array
 from sketchsc.io.arrays.mat_elements import OBJECT_FAULT
 from sketchsc.io.arrays.sparse import compressed
@@ -24,7 +25,7 @@ def hdf5_arrays(path: Path) -> list[StoredArray]:
     path = path.absolute()
     links: dict[str, Any] = {}
     arrays: Arrays = {}
-    with parsing(path, "HDF5 file"), h5py.File(path) as file:
+    with parsing(path, "HDF5 file"), open_hdf5(path) as file:
         file.visititems_links(links.__setitem__)
         groups = [file]
         for name, link in links.items():

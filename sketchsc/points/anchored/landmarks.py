@@ -72,6 +72,11 @@ class Landmarks(Cores):
     def coordinates(self, rows: np.ndarray) -> np.ndarray:
         return self.view(rows).astype(np.float32, copy=False)
 
+    def members(self, size: int) -> np.ndarray:
+        """Return each landmark's number and those of its nearest, (c, size)."""
+        nearest = np.column_stack([np.arange(len(self)), self.neighbors])
+        return nearest[:, np.arange(size) % nearest.shape[1]]
+
     def is_sound(self) -> bool:
         c, shape = len(self), self.neighbors.shape
         is_graph = len(shape) == 2 and shape == self.affinities.shape and shape[0] == c > 1
@@ -95,11 +100,24 @@ def learn_landmarks(
         candidates += [_in_view(rows, view) for view in progress(views, "Linking")]
     merits = [_merit(each.graph, k, seed) for each in candidates] if candidates[1:] else [0]
     best = candidates[int(np.argmax(merits))]
-    clusters = best.cut(best.estimate(seed).k if k == "auto" else k, seed)
+    return _clustered(best, k, seed)
+
+
+def extend_landmarks(
+    old: Landmarks, rows: np.ndarray, k: Count, seed: int
+) -> tuple[Landmarks, np.ndarray]:
+    """Add rows (n, features) after the old landmarks, and link and cluster them all again."""
+    added = old.view(rows[: MAX_LANDMARKS - len(old)]).astype(old.landmarks.dtype)
+    return _clustered(_linked(np.concatenate([old.landmarks, added]), old.view), k, seed)
+
+
+def _clustered(found: Landmarks, k: Count, seed: int) -> tuple[Landmarks, np.ndarray]:
+    """Cut the graph, and give each landmark the range of residuals of its cluster."""
+    clusters = found.cut(found.estimate(seed).k if k == "auto" else k, seed)
     members = groups(clusters, clusters.max() + 1)
-    ranges = np.array([residual_range(best.ranges[own, 0]) for own in members], np.float32)
+    ranges = np.array([residual_range(found.ranges[own, 0]) for own in members], np.float32)
     ranges[:, 1] += np.finfo(np.float32).eps  # Copies have no residual at all.
-    return replace(best, ranges=ranges[clusters]), clusters
+    return replace(found, ranges=ranges[clusters]), clusters
 
 
 def _merit(graph: cuts.Graph, k: Count, seed: int) -> float:
@@ -110,10 +128,12 @@ def _merit(graph: cuts.Graph, k: Count, seed: int) -> float:
 
 
 def _in_view(rows: np.ndarray, view: View) -> Landmarks:
-    """Return the rows as landmarks, each with its own residual for a range."""
-    points = view(rows).astype(np.float32, copy=False)
-    if view.is_angular:  # Half precision is ample on the unit sphere, and halves the sketch.
-        points = points.astype(np.float16)
+    # Half precision is ample on the unit sphere, and halves the sketch.
+    return _linked(view(rows).astype(np.float16 if view.is_angular else np.float32), view)
+
+
+def _linked(points: np.ndarray, view: View) -> Landmarks:
+    """Return the points of a view as landmarks, each with its own residual for a range."""
     neighbors, weights, distances = neighbor_graph(points)
     residuals = distances[:, [min(EDGES, distances.shape[1]) - 1] * 2]
     return Landmarks(view, residuals, points, neighbors.astype("<u2"), weights.astype("<f2"))

@@ -35,24 +35,20 @@ def learn(rows: np.ndarray, options: SketchOptions, seed: int) -> Learnt:
         is_clear = estimate.k == clusters.max() + 1 > 1 and not estimate.runners_up
         if not search.beats(groups(clusters[: len(rows)], clusters.max() + 1), is_clear):
             dim = _dimension(options, min(_PATCH_DIM, search.dims.most))
-            members = np.column_stack([np.arange(len(landmarks)), landmarks.neighbors]) % len(rows)
-            return Learnt(landmarks, _fitted_to(members, options, dim), clusters, estimate, dim)
+            members = landmarks.members(_core_size(options, dim)) % len(rows)
+            return Learnt(landmarks, members, clusters, estimate, dim)
 
-    flats = search.best.flats
-    cores, dim = FlatCores.of(view, search.best.points, flats), max(each.dim for each in flats)
+    flats, dim = search.best.flats, _dimension(options, search.best.dim)
+    cores, size = FlatCores.of(view, search.best.points, flats), _core_size(options, dim)
+    members = [np.resize(each.members[half::2][:size], size) for each in flats for half in range(2)]
     clusters = cores.cut(search.k or len(flats), seed)
-    halves = [each.members[first::2] for each in flats for first in range(2)]
-    dim = _dimension(options, dim)
-    return Learnt(cores, _fitted_to(halves, options, dim), clusters, cores.estimate(seed), dim)
+    return Learnt(cores, np.array(members), clusters, cores.estimate(seed), dim)
 
 
 def _dimension(options: SketchOptions, found: int) -> int:
     return max(found, 1) if options.subspace_dim == "auto" else options.subspace_dim
 
 
-def _fitted_to(
-    members: list[np.ndarray] | np.ndarray, options: SketchOptions, dim: int
-) -> np.ndarray:
-    """Cut or repeat each core's members, so that one more row makes a tuple of the size asked."""
-    size = (options.tuple_size or dim + 2) - 1
-    return np.array([own[np.arange(size) % len(own)] for own in members])
+def _core_size(options: SketchOptions, dim: int) -> int:
+    """Return how many members a core lists, so that one more row makes a tuple."""
+    return (options.tuple_size or dim + 2) - 1

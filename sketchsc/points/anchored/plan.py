@@ -4,17 +4,22 @@ from functools import partial
 
 import numpy as np
 
+from sketchsc._core.checks import Count
 from sketchsc._core.feedback import note
+from sketchsc._core.labels import groups
 from sketchsc._core.rows import RowSource
 from sketchsc._core.threads import spans, thread_map
-from sketchsc.points.anchored.cores import Cores, Edges
+from sketchsc.points.anchored.cores import Cores, Edges, Estimate
 from sketchsc.points.anchored.labeller import Labeller, count_unexplained
+from sketchsc.points.anchored.landmarks import Landmarks, extend_landmarks
 from sketchsc.points.anchored.learning import learn
-from sketchsc.points.flats import fit_flats
+from sketchsc.points.anchored.sketch import AnchoredSketch
+from sketchsc.points.flats import ClusterFlats, fit_flats
 from sketchsc.points.memory import Room
 from sketchsc.points.options import SketchOptions
 from sketchsc.points.subsample import Subsample, block_rows, read_block
 from sketchsc.sketch.runner import Field, Plan
+from sketchsc.sketch.store import Header
 
 
 def plan_anchored(
@@ -30,7 +35,7 @@ def plan_anchored(
     if options.subspace_dim == "auto" and cores.kind == "flats":
         note(f"chose the subspace dimension m = {dim}, the largest of the flats'")
     header = {
-        "n_clusters": estimate.k if options.n_clusters == "auto" else options.n_clusters,
+        **_counts(options.n_clusters, estimate),
         "subspace_dim": dim,
         "tuple_size": members.shape[1] + 1,
         "whiten": cores.view.ridge is not None,
@@ -38,8 +43,6 @@ def plan_anchored(
         "scale": cores.view.scale,
         "cores": cores.kind,
         "looks_flat": bool(cores.kind == "flats" and 2 * sum(flats.is_flat) >= found),
-        "suggested_clusters": estimate.k,
-        "runners_up": list(estimate.runners_up),
         "unexplained": count_unexplained(cores, edges) / len(labels),
         "parts": [subsample.part],
     }
@@ -50,6 +53,40 @@ def plan_anchored(
     return plan_edges(rows, cores)._replace(
         header=header, constants=constants | cores.arrays() | flats.arrays()
     )
+
+
+def plan_more_landmarks(rows: RowSource, subsample: Subsample, old: AnchoredSketch) -> Plan:
+    """Lay out further rows for a sketch that has room for some of them as landmarks.
+
+    The old rows' edges stay right, as the old landmarks keep their numbers.
+    """
+    assert isinstance(old.cores, Landmarks)
+    k, seed, count = old.header["requested"]["n_clusters"], old.header["seed"], len(old.cores)
+    cores, clusters = extend_landmarks(old.cores, subsample.points, k, seed)
+    numbers = np.append(old.arrays["members"][:][:, 0], old.n_nodes + subsample.rows)
+    members = numbers[cores.members(old.header["tuple_size"] - 1)]
+    # The old rows are gone, so a cluster that is mostly theirs keeps the flat that they had.
+    found, added = int(clusters.max()) + 1, subsample.points[: len(cores) - count]
+    fresh = fit_flats(added, clusters[count:], found, old.header["subspace_dim"])
+    before, was_in = ClusterFlats.from_arrays(old.arrays), old.arrays["clusters"][:]
+    flats = []
+    for label, own in enumerate(groups(clusters, found)):
+        is_old = 2 * len(kept := own[own < count]) >= len(own)
+        source, place = (before, np.bincount(was_in[kept]).argmax()) if is_old else (fresh, label)
+        flats.append((source[place], source.is_flat[place]))
+    constants = {"members": members.astype("<i4"), "clusters": clusters.astype("<i4")}
+    constants |= cores.arrays() | ClusterFlats(flats).arrays()
+    return plan_edges(rows, cores)._replace(
+        header=_counts(k, cores.estimate(seed)), constants=constants
+    )
+
+
+def _counts(k: Count, estimate: Estimate) -> Header:
+    return {
+        "n_clusters": estimate.k if k == "auto" else k,
+        "suggested_clusters": estimate.k,
+        "runners_up": list(estimate.runners_up),
+    }
 
 
 def plan_edges(rows: RowSource, cores: Cores) -> Plan:
