@@ -1,15 +1,10 @@
 """Pictures of segmented tracks."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from sketchsc.plots.marks import cluster_style, draw_clusters, finish, spread_rows
-
-if TYPE_CHECKING:
-    pass
 
 
 def plot_tracks(
