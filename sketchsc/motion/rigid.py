@@ -9,6 +9,8 @@ loop runs along the tracks.
 import numpy as np
 
 from sketchsc._core.jit import kernel
+from sketchsc.motion.solvers import null_vectors, solve
+from sketchsc.motion.two_view import fit_fundamental
 
 _FEWEST_TRACKS = 4  # A frame in which fewer members are seen has no camera.
 _ROUNDS = 10
@@ -18,15 +20,26 @@ _FIRST_NOISE = 1e-5  # About a pixel, squared.
 _NOISE_FLOOR = 1e-10
 
 
-@kernel
-def body_misfits(
+def body_residuals(
     positions: np.ndarray, seen: np.ndarray, reference: int, members: np.ndarray
 ) -> np.ndarray:
     """Fit a body to the tracks numbered in `members`, and measure all m tracks against it.
 
     Returns (3, m): the degrees of freedom, 0 for a track that the fit cannot judge; the mean
-    squared misfit; and what that would rise by if the track had to lie on the body's mean plane.
+    squared residual; and the parallax, which is what that would rise by if the track had to lie
+    on the body's mean plane.
     """
+    centred, usable, own, own_usable = _centred(positions, seen, reference, members)
+    cameras, noise, leverage = _fit(own, own_usable, reference)
+    result = _measure(centred, usable, reference, cameras, noise)
+    # As if each member had been left out of the fit; otherwise small bodies would fit anything.
+    result[1, members] /= (1 - leverage) ** 2
+    return result[:3]
+
+
+@kernel
+def _centred(positions: np.ndarray, seen: np.ndarray, reference: int, members: np.ndarray) -> tuple:
+    """Return positions about the members' centre and the usable sightings: all, then theirs."""
     frames, m = seen.shape
     centred, own = np.empty((2, frames, m)), np.empty((2, frames, len(members)))
     usable, own_usable = np.empty((frames, m)), np.empty((frames, len(members)))
@@ -47,35 +60,39 @@ def body_misfits(
                 centred[axis, frame, i] = positions[axis, frame, i] - center
             for j, i in enumerate(members):
                 own[axis, frame, j] = centred[axis, frame, i]
-
-    cameras, noise, leverage = _fit(own, own_usable, reference)
-    result = _measure(centred, usable, reference, cameras, noise)
-    for j, i in enumerate(members):
-        # As if the track had been left out of the fit; otherwise small bodies would fit anything.
-        result[1, i] /= (1 - leverage[j]) ** 2
-    return result[:3]
+    return centred, usable, own, own_usable
 
 
-@kernel
 def _fit(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
     """Alternate between cameras and parallax, with Cauchy weights on the tracks."""
-    m = seen.shape[1]
-    points, weights = np.zeros((4, m)), np.ones(m)  # The rows are x, y, ρ and 1.
-    for i in range(m):
-        points[0, i], points[1, i] = positions[0, reference, i], positions[1, reference, i]
-        points[3, i] = 1.0
-    _first_parallax(positions, seen, reference, points, weights)
+    points, weights = _first_parallax(positions, seen, reference)
     noise = _FIRST_NOISE
     for _ in range(_ROUNDS):
         _fix_gauge(points, weights)
-        cameras = _fit_cameras(positions, seen, points, weights, _PRIOR * noise)
-        state = _measure(positions, seen, reference, cameras, noise)
-        noise = _typical(state[1], state[0]) + _NOISE_FLOOR
-        for i in range(m):
-            points[2, i] = state[3, i]
-            weights[i] = (state[0, i] > 0) / (1 + state[1, i] / (2 * noise))
-            weights[i] /= 1 + (state[3, i] / (5 * _SPREAD)) ** 2
+        normal, cameras = _camera_equations(positions, seen, points, weights, _PRIOR * noise)
+        solve(normal, cameras, _PRIOR * noise)
+        noise = _reweigh(positions, seen, reference, cameras, noise, points, weights)
     return cameras, noise, _leverage(points, seen, weights)
+
+
+@kernel
+def _reweigh(
+    positions: np.ndarray,
+    seen: np.ndarray,
+    reference: int,
+    cameras: np.ndarray,
+    noise: float,
+    points: np.ndarray,
+    weights: np.ndarray,
+) -> float:
+    """Update each track's ρ and weight for these cameras. Returns the new noise."""
+    state = _measure(positions, seen, reference, cameras, noise)
+    noise = _typical(state[1], state[0]) + _NOISE_FLOOR
+    for i in range(len(weights)):
+        points[2, i] = state[3, i]
+        weights[i] = (state[0, i] > 0) / (1 + state[1, i] / (2 * noise))
+        weights[i] /= 1 + (state[3, i] / (5 * _SPREAD)) ** 2
+    return noise
 
 
 @kernel
@@ -88,64 +105,69 @@ def _typical(values: np.ndarray, counts: np.ndarray) -> float:
     return np.exp(total / n)
 
 
+def _first_parallax(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
+    """Start from the fundamental matrix of one distant frame.
+
+    Returns the points (4, m), whose rows are x, y, ρ and 1, and their weights (m,).
+    """
+    matches, shown = _distant_matches(positions, seen, reference)
+    weights = shown
+    for _ in range(3):
+        fundamental = fit_fundamental(matches[None], weights[None]).reshape(3, 3)
+        weights = _epipolar_weights(fundamental, matches, shown)
+    epipole = null_vectors((fundamental @ fundamental.T)[..., None], 1e-12)[:, 0]
+    points = np.ones((4, len(matches)))
+    points[:2] = positions[:, reference]
+    _triangulate(fundamental.ravel(), epipole, matches, points[2], weights)
+    return points, weights
+
+
 @kernel
-def _first_parallax(
-    positions: np.ndarray, seen: np.ndarray, reference: int, points: np.ndarray, weights: np.ndarray
-) -> None:
-    """Start ρ and the weights from the fundamental matrix F of one distant frame."""
+def _distant_matches(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
+    """Return matches (m, 4) of spread 1 with a far frame that shows many, and which it shows."""
     frames, m = seen.shape
-    far, merit = 0, -1.0
+    far, merit, ones = 0, -1.0, np.ones(m)
     for frame in range(frames):
-        score = _dot(seen[frame], seen[frame], weights) * abs(frame - reference) ** 0.25
+        score = _dot(seen[frame], ones, ones) * abs(frame - reference) ** 0.25
         if score > merit:
             far, merit = frame, score
-    size = np.sqrt((_dot(points[0], points[0], weights) + _dot(points[1], points[1], weights)) / m)
-    rows, errors = np.empty((9, m)), np.empty(m)
+    x, y = positions[0, reference], positions[1, reference]
+    size = np.sqrt((_dot(x, x, ones) + _dot(y, y, ones)) / m) + 1e-9
+    matches = np.empty((m, 4))
     for i in range(m):
-        before = (points[0, i] / (size + 1e-9), points[1, i] / (size + 1e-9), 1.0)
-        after = (positions[0, far, i] / (size + 1e-9), positions[1, far, i] / (size + 1e-9), 1.0)
-        for a in range(9):
-            rows[a, i] = after[a // 3] * before[a % 3]
-        weights[i] = seen[far, i]
-    for _ in range(3):
-        f = _null_vector(rows, weights)
-        for i in range(m):
-            error = 0.0
-            for a in range(9):
-                error += f[a] * rows[a, i]
-            errors[i] = error * error
-        scale = 5 * _typical(errors, seen[far])
-        for i in range(m):
-            weights[i] = seen[far, i] * scale / (scale + errors[i])
-    e = _null_vector(f.reshape(3, 3), np.ones(3))  # The epipole; the far camera is ([e]× F, e).
-    for i in range(m):
-        x, y, u, v = rows[6, i], rows[7, i], rows[2, i], rows[5, i]
+        for axis in range(2):
+            matches[i, axis] = positions[axis, reference, i] / size
+            matches[i, 2 + axis] = positions[axis, far, i] / size
+    return matches, seen[far]
+
+
+@kernel
+def _epipolar_weights(f: np.ndarray, matches: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    squares = np.zeros(len(matches))
+    for i in range(len(matches)):
+        after = (matches[i, 2], matches[i, 3], 1.0)
+        for a in range(3):
+            squares[i] += after[a] * (f[a, 0] * matches[i, 0] + f[a, 1] * matches[i, 1] + f[a, 2])
+        squares[i] **= 2
+    scale, weights = 5 * _typical(squares, shown), np.empty(len(matches))
+    for i in range(len(matches)):
+        weights[i] = shown[i] * scale / (scale + squares[i])
+    return weights
+
+
+@kernel
+def _triangulate(
+    f: np.ndarray, e: np.ndarray, matches: np.ndarray, rho: np.ndarray, weights: np.ndarray
+) -> None:
+    """Set each match's ρ for the far camera ([e]× F, e), and lower its weight where ρ is vague."""
+    for i in range(len(matches)):
+        x, y, u, v = matches[i, 0], matches[i, 1], matches[i, 2], matches[i, 3]
         p, q, r = f[0] * x + f[1] * y + f[2], f[3] * x + f[4] * y + f[5], f[6] * x + f[7] * y + f[8]
         hu, hv, depth = e[1] * r - e[2] * q, e[2] * p - e[0] * r, e[0] * q - e[1] * p
         ju, jv = e[0] - u * e[2], e[1] - v * e[2]
         reach = ju * ju + jv * jv  # Near the epipole a track shows no parallax.
-        points[2, i] = ((u * depth - hu) * ju + (v * depth - hv) * jv) / (reach + 1e-12)
+        rho[i] = ((u * depth - hu) * ju + (v * depth - hv) * jv) / (reach + 1e-12)
         weights[i] *= reach / (reach + 0.01)
-
-
-@kernel
-def _null_vector(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Find the mix of the rows with the least weighted squares, by inverse iteration."""
-    size = len(rows)
-    normal, vector = np.empty((size, size, 1)), np.empty((size, 1))
-    for a in range(size):
-        vector[a, 0] = 1.0 + a
-        for b in range(a + 1):
-            normal[a, b, 0] = _dot(rows[a], rows[b], weights)
-    _factor(normal, 1e-12)
-    for _ in range(5):
-        _solve(normal, vector)
-        squares = 0.0
-        for a in range(size):
-            squares += vector[a, 0] ** 2
-        for a in range(size):
-            vector[a, 0] /= np.sqrt(squares)
-    return vector.reshape(size)
 
 
 @kernel
@@ -199,10 +221,10 @@ def _leverage(points: np.ndarray, seen: np.ndarray, weights: np.ndarray) -> np.n
 
 
 @kernel
-def _fit_cameras(
+def _camera_equations(
     positions: np.ndarray, seen: np.ndarray, points: np.ndarray, weights: np.ndarray, ridge: float
-) -> np.ndarray:
-    """Solve each frame's linear least squares for its camera. Returns (11, frames).
+) -> tuple:
+    """Pose each frame's least squares for its camera, as (11, 11, frames) and (11, frames).
 
     With z = (x, y, ρ, 1), the equations are P₁ z = u P₃ z and P₂ z = v P₃ z.
     """
@@ -230,49 +252,16 @@ def _fit_cameras(
                     cameras[4 + b, f] = by_v + ridge * (b == 1)
                     if b < 3:
                         cameras[8 + b, f] = -by_square
-    _factor(normal, ridge)
-    _solve(normal, cameras)
-    return cameras
-
-
-@kernel
-def _factor(normal: np.ndarray, ridge: float) -> None:
-    """Overwrite the lower triangles of (size, size, count) with their Cholesky factors."""
-    size, _, count = normal.shape
-    for a in range(size):
-        for b in range(a + 1):
-            for c in range(b):
-                for f in range(count):
-                    normal[a, b, f] -= normal[a, c, f] * normal[b, c, f]
-            for f in range(count):
-                rest = normal[a, b, f]
-                normal[a, b, f] = rest / normal[b, b, f] if b < a else np.sqrt(max(rest, 0) + ridge)
-
-
-@kernel
-def _solve(factors: np.ndarray, vectors: np.ndarray) -> None:
-    size, count = vectors.shape
-    for a in range(size):
-        for b in range(a):
-            for f in range(count):
-                vectors[a, f] -= factors[a, b, f] * vectors[b, f]
-        for f in range(count):
-            vectors[a, f] /= factors[a, a, f]
-    for a in range(size - 1, -1, -1):
-        for b in range(a + 1, size):
-            for f in range(count):
-                vectors[a, f] -= factors[b, a, f] * vectors[b, f]
-        for f in range(count):
-            vectors[a, f] /= factors[a, a, f]
+    return normal, cameras
 
 
 @kernel
 def _measure(
     positions: np.ndarray, seen: np.ndarray, reference: int, cameras: np.ndarray, noise: float
 ) -> np.ndarray:
-    """Give each track its best ρ. Returns the rows of `body_misfits`, and ρ as a fourth.
+    """Give each track its best ρ. Returns the rows of `body_residuals`, and ρ as a fourth.
 
-    Trackers drift, so the misfit is taken on the steps between the frames in which a track is
+    Trackers drift, so the residual is taken on the steps between the frames in which a track is
     seen, whose errors are closer to independent than those of its positions.
     """
     frames, m = seen.shape

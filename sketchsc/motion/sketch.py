@@ -17,7 +17,7 @@ from sketchsc._core.spectral import unit_rows
 from sketchsc._core.threads import serial_blas, spans, thread_map
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
 from sketchsc.motion.affinity import link_tracks
-from sketchsc.motion.cores import CORE_SIZE, choose_pairs, draw_cores, seen_in
+from sketchsc.motion.hypotheses import CORE_SIZE, choose_pairs, draw_hypotheses, seen_in
 from sketchsc.motion.segmentation import Segmenter
 from sketchsc.motion.tracks import (
     MAX_SAMPLE,
@@ -53,7 +53,7 @@ def sketch_tracks(
     sample = draw_sample(positions, visible, seed)
     pairs = choose_pairs(visible[sample])
     sample = sample[seen_in(visible[sample], pairs).any(axis=1)]
-    cores, kept = draw_cores(positions[sample], pairs, seed)
+    cores, kept = draw_hypotheses(positions[sample], pairs, seed)
     header = {
         "sampler": "motion",
         "n_points": n,

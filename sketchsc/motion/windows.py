@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchsc.motion.rigid import body_misfits
+from sketchsc.motion.rigid import body_residuals
 from sketchsc.motion.tracks import spread
 
 _FRAMES = 12
@@ -61,7 +61,7 @@ def log_misfits(windows: list[Window], members: np.ndarray) -> np.ndarray:
     for rows, positions, seen, reference in windows:
         own = np.flatnonzero(members[rows])
         if len(own) >= _FEWEST_MEMBERS:
-            sums = body_misfits(positions, seen, reference, own[spread(_MOST_MEMBERS, len(own))])
+            sums = body_residuals(positions, seen, reference, own[spread(_MOST_MEMBERS, len(own))])
             sums[1:] *= sums[0]
             for total, part in zip(totals, sums, strict=True):
                 total[rows] += part

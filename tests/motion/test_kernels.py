@@ -5,8 +5,9 @@ import pytest
 
 from sketchsc.motion import make_tracks, rigid
 from sketchsc.motion.affinity import link_tracks
-from sketchsc.motion.cores import NEIGHBOURS, draw_cores
-from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
+from sketchsc.motion.hypotheses import NEIGHBOURS, draw_hypotheses
+from sketchsc.motion.solvers import null_vectors, solve
+from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_hypotheses, match_residuals
 
 MODELS = [AFFINE, HOMOGRAPHY, FUNDAMENTAL]
 
@@ -22,7 +23,7 @@ def window(tracks):
     return np.nan_to_num(positions), 1.0 - np.isnan(positions[0])
 
 
-def plain_misfits(model, core, matches):
+def plain_residuals(model, core, matches):
     center = core.mean(axis=0)
     scale = np.sqrt(np.mean((core - center) ** 2))
 
@@ -47,9 +48,9 @@ def plain_misfits(model, core, matches):
 def test_pair_models_agree_with_lapack(model):
     matches = body(noise=0.5, seed=model)[:, [0, -1]].reshape(-1, 4).astype(np.float32)
     cores = np.random.default_rng(0).random((20, len(matches))).argsort()[:, :8].astype(np.int32)
-    squares = misfits(model, fit_models(model, matches, cores), matches)
+    squares = match_residuals(model, fit_hypotheses(model, matches, cores), matches)
     exact = matches.astype(float)
-    expected = np.transpose([plain_misfits(model, exact[core], exact) for core in cores])
+    expected = np.transpose([plain_residuals(model, exact[core], exact) for core in cores])
     np.testing.assert_allclose(np.sqrt(squares), np.sqrt(expected), rtol=2e-3, atol=2e-5)
 
 
@@ -58,23 +59,23 @@ def test_pair_models_agree_with_lapack(model):
 def test_degenerate_cores_fit_their_own_tracks(model, direction):
     before = 0.5 + np.outer(np.arange(8) / 8, direction)
     matches = np.hstack([before, before + 0.25]).astype(np.float32)
-    fitted = fit_models(model, matches, np.arange(8, dtype=np.int32)[None])
+    fitted = fit_hypotheses(model, matches, np.arange(8, dtype=np.int32)[None])
     assert np.isfinite(fitted).all()
-    assert not np.isnan(misfits(model, fitted, matches)).any()
+    assert not np.isnan(match_residuals(model, fitted, matches)).any()
     if model != FUNDAMENTAL and direction != (0, 0):
-        assert misfits(model, fitted, matches).max() < 1e-9
+        assert match_residuals(model, fitted, matches).max() < 1e-9
 
 
 def test_tracks_keep_the_cores_that_fit_them_best():
     tracks = body(noise=0.5, hidden=0.3).astype(np.float32)
     pair = np.array([2, 5])
-    cores, kept = draw_cores(tracks, pair[None], seed=0)
+    cores, kept = draw_hypotheses(tracks, pair[None], seed=0)
     matches = tracks[:, pair].reshape(-1, 4)
     seen = ~np.isnan(matches).any(axis=1)
     assert seen[cores].all() and not kept[~seen].any()
     for index, model in enumerate(NEIGHBOURS):
-        fitted = fit_models(model, matches, cores[0, index].astype(np.int32))
-        squares = misfits(model, fitted, matches[seen])
+        fitted = fit_hypotheses(model, matches, cores[0, index].astype(np.int32))
+        squares = match_residuals(model, fitted, matches[seen])
         bits = np.unpackbits(kept[seen, 0, index], axis=1).astype(bool)
         assert np.median(bits.mean(axis=1)) == pytest.approx(0.1, abs=0.01)
         assert all(row[on].max() < row[~on].min() for row, on in zip(squares, bits, strict=True))
@@ -92,14 +93,15 @@ def test_links_are_the_largest_products_of_shared_cores():
     np.testing.assert_allclose(links, (affinity + affinity.T) / 2, rtol=1e-5)
 
 
-def test_cameras_and_misfits_agree_with_plain_least_squares():
+def test_cameras_and_residuals_agree_with_plain_least_squares():
     rng = np.random.default_rng(0)
     tracks = body(noise=0.5, hidden=0.3)
     positions, seen = window(tracks[~np.isnan(tracks[:, 4, 0])])
     frames, m = seen.shape
     points = np.vstack([positions[:, 4], rng.normal(scale=0.3, size=m), np.ones(m)])
     weights = rng.uniform(0.5, 1, m)
-    cameras = rigid._fit_cameras(positions, seen, points, weights, 1e-14)
+    normal, cameras = rigid._camera_equations(positions, seen, points, weights, 1e-14)
+    solve(normal, cameras, 1e-14)
     for frame in range(frames):
         (u, v), p = positions[:, frame, :, None], points.T
         design = np.block([[p, 0 * p, -u * p[:, :3]], [0 * p, p, -v * p[:, :3]]])
@@ -124,7 +126,7 @@ def test_cameras_and_misfits_agree_with_plain_least_squares():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_rigid_fit_reaches_the_noise_for_members_and_others_alike(seed):
     positions, seen = window(body(200, noise=0.5, seed=seed))
-    _, squares, _ = rigid.body_misfits(positions, seen, 4, np.arange(100))
+    _, squares, _ = rigid.body_residuals(positions, seen, 4, np.arange(100))
     # A step has the noise of two positions.
     expected = 2 * (0.5 / 300) ** 2
     assert squares[:100].mean() == pytest.approx(expected, rel=0.3)

@@ -7,7 +7,7 @@ import numpy as np
 from sketchsc._core.feedback import progress
 from sketchsc._core.threads import thread_map
 from sketchsc.motion.tracks import typical_length
-from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_models, misfits
+from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_hypotheses, match_residuals
 
 CORE_SIZE = 8  # The fewest tracks that fix a fundamental matrix linearly.
 # A core is drawn from this many neighbours. A freer model needs a wider base, and holds on one.
@@ -46,7 +46,7 @@ def seen_in(visible: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return visible[:, pairs[:, 0]] & visible[:, pairs[:, 1]]
 
 
-def draw_cores(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def draw_hypotheses(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Draw and fit the cores of each pair of frames, for float32 tracks (n, frames, 2).
 
     Returns the cores' tracks (pairs, models, cores, `CORE_SIZE`), and one bit for each track and
@@ -71,7 +71,7 @@ def draw_cores(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.nda
         nearest = _nearest_first(matches[seeds, :2], matches[:, :2])
         for model in NEIGHBOURS:
             members = np.take_along_axis(nearest, picks(min(NEIGHBOURS[model], len(rows))), axis=1)
-            squares = misfits(model, fit_models(model, matches, members), matches)
+            squares = match_residuals(model, fit_hypotheses(model, matches, members), matches)
             limits = np.sort(squares, axis=1)[:, _KEPT - 1, None]
             cores[pair, model] = rows[members]
             kept[rows, pair, model] = np.packbits(squares <= limits).reshape(len(rows), -1)
