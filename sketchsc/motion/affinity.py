@@ -1,4 +1,4 @@
-"""How alike two tracks move: the share of their best cores that they have in common."""
+"""How alike two tracks move: the share of their best hypotheses that they have in common."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def link_tracks(kept: np.ndarray) -> sparse.csr_array:
     """Link each track to the ten most like it, given their bits (n, pairs, models, bytes).
 
     Each model is fooled in its own way: a map splits a deep scene into planes, and a fundamental
-    matrix joins objects that move along its epipolar lines. The affinity is the product over the
+    matrix unites objects that move along its epipolar lines. The affinity is the product over the
     models, which is high only where all agree. Returns a symmetric (n, n) matrix.
     """
     n, n_pairs, models, _ = kept.shape

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 
-from sketchsc._core.checks import Seed
+from sketchsc._core.checks import Seed, check_flag
 from sketchsc._core.threads import limit_threads
 from sketchsc.motion.sketch import sketch_tracks
 from sketchsc.sketch.clustering import cluster_sketch
@@ -18,6 +18,9 @@ class MotionSegmentation(ClusterMixin, BaseEstimator):
     ----------
     n_clusters : int or "auto"
         The number of motions, the background's included.
+    outliers : bool
+        Label -1 the tracks that fit no motion: mismatches, and tracks that drift or slip. The
+        limit comes from each motion's own residuals. Otherwise they join the nearest motion.
     n_jobs : int, optional
         The number of threads; by default all cores. It does not change the result.
     random_state : int, Generator or None
@@ -25,7 +28,7 @@ class MotionSegmentation(ClusterMixin, BaseEstimator):
     Attributes
     ----------
     labels_ : int array of shape (n,)
-        From 0, in order of first appearance. A track too short to judge has -1.
+        From 0, in order of first appearance. An outlier, or a track too short to judge, has -1.
     confidence_ : array of shape (n,)
         From 0, for a track that fits two motions equally or has no label, to 1.
     n_clusters_ : int
@@ -38,18 +41,24 @@ class MotionSegmentation(ClusterMixin, BaseEstimator):
         self,
         n_clusters: int | Literal["auto"] = "auto",
         *,
+        outliers: bool = False,
         n_jobs: int | None = None,
         random_state: Seed = None,
     ) -> None:
         self.n_clusters = n_clusters
+        self.outliers = outliers
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
-        """Segment tracks of shape (n, frames, 2), in any units, with NaN where one is hidden."""
+        """Segment tracks of shape (n, frames, 2), in any units, with NaN where one is hidden.
+
+        `sketch_tracks` makes the hypergraph, and `MotionSketch.cluster` finds the motions in it.
+        """
+        check_flag(self.outliers, "outliers")
         with limit_threads(self.n_jobs):
             self.sketch_ = sketch_tracks(X, self.n_clusters, random_state=self.random_state)
-            clustering = cluster_sketch(self.sketch_)
+            clustering = cluster_sketch(self.sketch_, outliers=self.outliers)
         self.labels_, self.confidence_ = clustering.labels, clustering.confidence
         self.n_clusters_ = len(clustering.sizes)
         return self

@@ -1,4 +1,4 @@
-"""Drawing cores in pairs of frames, and keeping for each track those that it fits best."""
+"""Drawing hypotheses in pairs of frames, and keeping for each track those that it fits best."""
 
 from functools import cache
 
@@ -7,12 +7,18 @@ import numpy as np
 from sketchsc._core.feedback import progress
 from sketchsc._core.threads import thread_map
 from sketchsc.motion.tracks import typical_length
-from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_hypotheses, match_residuals
+from sketchsc.motion.two_view import (
+    AFFINE,
+    FUNDAMENTAL,
+    HOMOGRAPHY,
+    fit_hypotheses,
+    match_residuals,
+)
 
 CORE_SIZE = 8  # The fewest tracks that fix a fundamental matrix linearly.
 # A core is drawn from this many neighbours. A freer model needs a wider base, and holds on one.
 NEIGHBOURS = {AFFINE: 12, HOMOGRAPHY: 20, FUNDAMENTAL: 40}
-_CORES = 128  # For each pair and model.
+_HYPOTHESES = 128  # For each pair and model.
 _KEPT = 13
 _PAIRS_A_TRACK = 24
 _MAX_PAIRS = 1000
@@ -46,28 +52,30 @@ def seen_in(visible: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return visible[:, pairs[:, 0]] & visible[:, pairs[:, 1]]
 
 
-def draw_hypotheses(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Draw and fit the cores of each pair of frames, for float32 tracks (n, frames, 2).
+def draw_hypotheses(
+    tracks: np.ndarray, pairs: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw and fit the hypotheses of each pair of frames, for float32 tracks (n, frames, 2).
 
-    Returns the cores' tracks (pairs, models, cores, `CORE_SIZE`), and one bit for each track and
-    core, (n, pairs, models, cores / 8), set for the tenth of the cores that the track fits best.
+    Returns their cores (pairs, models, hypotheses, `CORE_SIZE`), and one bit for each track and
+    hypothesis, (n, pairs, models, hypotheses / 8), set for the tenth that the track fits best.
     Ranks need no noise level, and mean the same in every model.
     """
     shape = (len(pairs), len(NEIGHBOURS))
-    cores = np.empty((*shape, _CORES, CORE_SIZE), np.uint16)
-    kept = np.zeros((len(tracks), *shape, _CORES // 8), np.uint8)
+    cores = np.empty((*shape, _HYPOTHESES, CORE_SIZE), np.uint16)
+    kept = np.zeros((len(tracks), *shape, _HYPOTHESES // 8), np.uint8)
 
     @cache
     def picks(neighbours: int) -> np.ndarray:
         """Which of its centre's neighbours each core takes. One draw serves every pair."""
-        order = np.random.default_rng(seed).random((_CORES, neighbours)).argsort(axis=1)
+        order = np.random.default_rng(seed).random((_HYPOTHESES, neighbours)).argsort(axis=1)
         return order[:, :CORE_SIZE].copy()
 
     def fill(pair: int) -> None:
         matches = tracks[:, pairs[pair]].reshape(-1, 4)
         rows = np.flatnonzero(~np.isnan(matches[:, 0] + matches[:, 2]))
         matches = matches[rows]
-        seeds = np.resize(np.random.default_rng([seed, pair]).permutation(len(rows)), _CORES)
+        seeds = np.resize(np.random.default_rng([seed, pair]).permutation(len(rows)), _HYPOTHESES)
         nearest = _nearest_first(matches[seeds, :2], matches[:, :2])
         for model in NEIGHBOURS:
             members = np.take_along_axis(nearest, picks(min(NEIGHBOURS[model], len(rows))), axis=1)
@@ -76,7 +84,7 @@ def draw_hypotheses(tracks: np.ndarray, pairs: np.ndarray, seed: int) -> tuple[n
             cores[pair, model] = rows[members]
             kept[rows, pair, model] = np.packbits(squares <= limits).reshape(len(rows), -1)
 
-    for _ in progress(thread_map(fill, range(len(pairs))), "Fitting cores", len(pairs)):
+    for _ in progress(thread_map(fill, range(len(pairs))), "Fitting hypotheses", len(pairs)):
         pass
     return cores, kept
 

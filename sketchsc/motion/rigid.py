@@ -13,7 +13,7 @@ from sketchsc.motion.solvers import null_vectors, solve
 from sketchsc.motion.two_view import fit_fundamental
 
 _FEWEST_TRACKS = 4  # A frame in which fewer members are seen has no camera.
-_ROUNDS = 10
+_ROUNDS = 7
 _SPREAD = 0.3  # The parallax's scale is free, and is set to that of a typical object's size.
 _PRIOR = 100.0  # Draws a camera towards the identity where the tracks leave it open.
 _FIRST_NOISE = 1e-5  # About a pixel, squared.
@@ -69,8 +69,10 @@ def _fit(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
     noise = _FIRST_NOISE
     for _ in range(_ROUNDS):
         _fix_gauge(points, weights)
-        normal, cameras = _camera_equations(positions, seen, points, weights, _PRIOR * noise)
-        solve(normal, cameras, _PRIOR * noise)
+        # Unbounded, the prior would feed on a bad start, and hold a wide baseline at the identity.
+        ridge = _PRIOR * min(noise, _FIRST_NOISE)
+        normal, cameras = _camera_equations(positions, seen, points, weights, ridge)
+        solve(normal, cameras, ridge)
         noise = _reweigh(positions, seen, reference, cameras, noise, points, weights)
     return cameras, noise, _leverage(points, seen, weights)
 
@@ -98,11 +100,13 @@ def _reweigh(
 @kernel
 def _typical(values: np.ndarray, counts: np.ndarray) -> float:
     """Return the geometric mean of the values that count, which a few wild ones hardly move."""
-    total, n = 0.0, 1e-9
+    total, product, n = 0.0, 1.0, 1e-9
     for i in range(len(values)):
         if counts[i] > 0:
-            total, n = total + np.log(values[i] + _NOISE_FLOOR), n + 1
-    return np.exp(total / n)
+            product, n = product * (values[i] + _NOISE_FLOOR), n + 1
+            if not 1e-200 < product < 1e200:  # A logarithm for each value would be slow.
+                total, product = total + np.log(product), 1.0
+    return np.exp((total + np.log(product)) / n)
 
 
 def _first_parallax(positions: np.ndarray, seen: np.ndarray, reference: int) -> tuple:
@@ -111,7 +115,8 @@ def _first_parallax(positions: np.ndarray, seen: np.ndarray, reference: int) -> 
     Returns the points (4, m), whose rows are x, y, ρ and 1, and their weights (m,).
     """
     matches, shown = _distant_matches(positions, seen, reference)
-    weights = shown
+    # With more frames mismatches were found as strays, and what moves apart is real depth.
+    weights = _central_weights(matches, shown) if len(seen) == 2 else shown
     for _ in range(3):
         fundamental = fit_fundamental(matches[None], weights[None]).reshape(3, 3)
         weights = _epipolar_weights(fundamental, matches, shown)
@@ -139,6 +144,22 @@ def _distant_matches(positions: np.ndarray, seen: np.ndarray, reference: int) ->
             matches[i, axis] = positions[axis, reference, i] / size
             matches[i, 2 + axis] = positions[axis, far, i] / size
     return matches, seen[far]
+
+
+@kernel
+def _central_weights(matches: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    """Weigh down the matches that move far from the rest, as one such would rule a first fit."""
+    u, v = matches[:, 2] - matches[:, 0], matches[:, 3] - matches[:, 1]
+    weights, squares = shown.copy(), np.empty(len(matches))
+    for _ in range(2):
+        total = weights.sum() + 1e-9
+        mean_u, mean_v = _dot(u, shown, weights) / total, _dot(v, shown, weights) / total
+        for i in range(len(matches)):
+            squares[i] = (u[i] - mean_u) ** 2 + (v[i] - mean_v) ** 2
+        scale = 5 * _typical(squares, shown)
+        for i in range(len(matches)):
+            weights[i] = shown[i] * (scale / (scale + squares[i])) ** 4
+    return weights
 
 
 @kernel

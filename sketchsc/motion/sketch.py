@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sketchsc._core.checks import Seed, as_seed, check_n_clusters, is_auto, require_memory
-from sketchsc._core.feedback import InputError, note, progress
+from sketchsc._core.feedback import InputError, note, warn
 from sketchsc._core.kmeans import kmeans
 from sketchsc._core.labels import Clustering, in_order_of_appearance
 from sketchsc._core.rows import RowSource
 from sketchsc._core.spectral import unit_rows
-from sketchsc._core.threads import serial_blas, spans, thread_map
+from sketchsc._core.threads import serial_blas
 from sketchsc.hypergraph.protocols import Absent, EdgeBlock
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.hypotheses import CORE_SIZE, choose_pairs, draw_hypotheses, seen_in
-from sketchsc.motion.segmentation import Segmenter
+from sketchsc.motion.labelling import NO_MOTIONS, Motions, label_tracks, settle_sample
+from sketchsc.motion.segmentation import Segmentation, Segmenter, spectral_embedding
 from sketchsc.motion.tracks import (
     MAX_SAMPLE,
     check_tracks,
@@ -27,10 +28,7 @@ from sketchsc.motion.tracks import (
     standardized,
     visibility,
 )
-from sketchsc.motion.windows import cover, log_misfits, placement_costs
 from sketchsc.sketch.base import Sketch
-
-_BLOCK_TRACKS = 8192
 
 
 def sketch_tracks(
@@ -89,6 +87,7 @@ class MotionSketch(Sketch):
     """
 
     absent: Absent = "zero"
+    finds_outliers = True
 
     def check(self) -> None:
         arrays = self.arrays
@@ -132,85 +131,47 @@ class MotionSketch(Sketch):
 
     def estimate_n_clusters(self, seed: int) -> int:
         with serial_blas():
-            k = self._segmenter.count_motions(seed) if self._size else 1
-        note(f"chose k = {k}: no two of these motions fit one rigid body")
+            k, runners_up = self._segmenter.count_motions(seed) if self._size else (1, [])
+        reason = "no two of these motions fit" if k > 1 else "the tracks fit"
+        note(f"chose k = {k}: {reason} one rigid body")
+        if runners_up:
+            others = " or ".join(map(str, runners_up))
+            warn(f"k = {k} is doubtful, and could be {others}; give k if you know it")
         return k
 
     def cluster(self, k: int, seed: int, outliers: bool) -> Clustering:
-        if not self._splits(k):
-            return Clustering(*self._extended(np.zeros(self._size, int)))
+        if not self._size:
+            return self._labelled(NO_MOTIONS)
         with serial_blas():
-            return Clustering(*self._extended(*self._segmenter.segment(min(k, self._size), seed)))
+            found = self._segmenter.segment(min(k, self._size), seed)
+            return self._labelled(settle_sample(self._segmenter, found, outliers))
 
     def spectral_labels(self, k: int, seed: int) -> np.ndarray:
         """Run the spectral stage alone, for exactly k clusters. Returns labels (n,)."""
-        if not self._splits(k):
+        if k == 1 or not self._size:
             return self.refined_labels(k, seed)
         k = min(k, self._size)
         with serial_blas():
-            labels = kmeans(unit_rows(self._segmenter.embedding(k, seed)), k, seed)
-            return self._extended(in_order_of_appearance(labels))[0]
+            coordinates = unit_rows(spectral_embedding(self._segmenter.links, k, seed))
+            labels = in_order_of_appearance(kmeans(coordinates, k, seed))
+            found = Segmentation(labels, np.zeros((self._size, labels.max() + 1)))
+            return self._labelled(settle_sample(self._segmenter, found, outliers=False)).labels
 
     def embedding(self, k: int, seed: int, max_points: int) -> tuple[np.ndarray, np.ndarray]:
         if not self._size:
             return np.zeros(0, int), np.zeros((0, 2))
         shown = np.sort(np.random.default_rng(seed).permutation(self._size)[:max_points])
-        coordinates = self._segmenter.embedding(min(max(k, 2), self._size), seed)
+        coordinates = spectral_embedding(self._segmenter.links, min(max(k, 2), self._size), seed)
         return self.arrays["sample"][:][shown], unit_rows(coordinates[shown])
 
     @property
     def _size(self) -> int:
         return self.arrays["sample"].shape[0]
 
-    def _splits(self, k: int) -> bool:
-        return k > 1 and self._size > 0
-
     @cached_property
     def _segmenter(self) -> Segmenter:
         tracks = self.arrays["positions"][self.arrays["sample"][:]]
         return Segmenter(tracks, link_tracks(self.arrays["kept"][:]))
 
-    def _extended(
-        self, sample_labels: np.ndarray, sample_costs: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Extend the sample's labels to every track, and give each a confidence."""
-        sample, count = self.arrays["sample"][:], int(sample_labels.max(initial=0)) + 1
-        labels, confidence = np.full(self.n_nodes, -1), np.zeros(self.n_nodes)
-        labels[sample] = sample_labels
-        if sample_costs is not None:
-            confidence[sample] = _confidence(sample_costs, sample_labels)
-
-        def label_block(span: tuple[int, int]) -> None:
-            tracks = self.arrays["positions"][slice(*span)]
-            rest = (labels[slice(*span)] < 0) & (visibility(tracks).sum(axis=1) > 1)
-            rows = span[0] + np.flatnonzero(rest)
-            if count == 1:
-                labels[rows] = 0
-            elif len(rows):
-                costs = _costs(tracks[rest], self._segmenter.tracks, sample_labels)
-                labels[rows] = np.where(costs.any(axis=1), costs.argmin(axis=1), -1)
-                confidence[rows] = _confidence(costs, costs.argmin(axis=1))
-
-        blocks = spans(self.n_nodes, _BLOCK_TRACKS)
-        for _ in progress(thread_map(label_block, blocks), "Labelling tracks", len(blocks)):
-            pass
-        if count == 1 and self._size:
-            confidence[labels == 0] = 1
-        if unjudged := np.count_nonzero(labels < 0):
-            note(f"tracks too short to judge, labelled -1: {unjudged:,}")
-        return in_order_of_appearance(labels), confidence
-
-
-def _costs(tracks: np.ndarray, sample: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the costs (tracks, motions) of further tracks, given a labelled sample."""
-    labels = np.concatenate([np.full(len(tracks), -1), labels])
-    windows = cover(np.concatenate([tracks, sample]), labels < 0)
-    fits = [log_misfits(windows, labels == motion) for motion in range(labels.max() + 1)]
-    return placement_costs(fits)[: len(tracks)]
-
-
-def _confidence(costs: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Map the lead of each track's motion over the next best, from 0 upwards, into [0, 1]."""
-    chosen = labels[:, None] == np.arange(costs.shape[1])
-    lead = np.where(chosen, np.inf, costs).min(axis=1) - costs[chosen]
-    return np.tanh(np.maximum(lead, 0) / 4)
+    def _labelled(self, motions: Motions) -> Clustering:
+        return label_tracks(self.arrays["positions"], self.arrays["sample"][:], motions)

@@ -13,6 +13,7 @@ from sketchsc._core.checks import check_integer, require_memory
 from sketchsc._core.feedback import InputError, note, progress
 from sketchsc._core.threads import thread_count
 from sketchsc.motion.frames import Frames, opencv
+from sketchsc.motion.tracks import seen_at_once
 
 TRACKS_A_FRAME = 1000
 _WORKING_PIXELS = 960 * 540  # Larger frames are scaled down, so that the sizes below suit all.
@@ -66,8 +67,7 @@ def track_video(
     with _opencv_threads():
         tracks = _gathered(list(_follow(images, tracks_per_frame)), frames.path)
     n, n_frames, _ = tracks.shape
-    at_once = np.count_nonzero(~np.isnan(tracks[..., 0])) / n_frames
-    note(f"tracked {path}: {n:,} tracks × {n_frames:,} frames, {at_once:,.0f} a frame")
+    note(f"tracked {path}: {n:,} tracks × {n_frames:,} frames, {seen_at_once(tracks):,} a frame")
     return tracks
 
 

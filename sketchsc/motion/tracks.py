@@ -9,6 +9,7 @@ from sketchsc._core.threads import spans
 
 # Far finer than any tracker, and coarse enough to round away the traces of the original units.
 _GRID = 2.0**-16
+ROUNDING = 1e-9  # A squared distance below this may be the grid's doing.
 _BLOCK_ENTRIES = 2**20
 _SIGHTINGS = 16
 _WIDEST_RATIO = 4.0
@@ -79,6 +80,23 @@ def _noise_ratio(tracks: np.ndarray) -> float:
     # Square roots damp the few wild tracks, where a median would fail on whole pixels.
     x, y = np.nansum(np.sqrt(np.abs(jerks)), axis=(0, 1)) ** 2 / max(counts.sum() / 2, 1) ** 2
     return float(np.clip((x + _GRID) / (y + _GRID), 1 / _WIDEST_RATIO, _WIDEST_RATIO))
+
+
+def mean_known(values: np.ndarray) -> np.ndarray:
+    """Average the rows of (n, m) values without their NaN. A row of nothing else gives NaN."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0).sum(axis=1) / known.sum(axis=1)
+
+
+def steps(tracks: np.ndarray) -> np.ndarray:
+    """Return each track's moves (n, frames - 1, 2) from a frame to the next, NaN where hidden."""
+    return np.diff(tracks.astype(np.float64), axis=1)
+
+
+def seen_at_once(tracks: np.ndarray) -> int:
+    """Return how many of the tracks (n, frames, 2) a frame shows, on average."""
+    return int(visibility(tracks).sum()) // tracks.shape[1]
 
 
 def typical_length(visible: np.ndarray) -> int:

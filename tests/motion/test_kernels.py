@@ -7,7 +7,13 @@ from sketchsc.motion import make_tracks, rigid
 from sketchsc.motion.affinity import link_tracks
 from sketchsc.motion.hypotheses import NEIGHBOURS, draw_hypotheses
 from sketchsc.motion.solvers import null_vectors, solve
-from sketchsc.motion.two_view import AFFINE, FUNDAMENTAL, HOMOGRAPHY, fit_hypotheses, match_residuals
+from sketchsc.motion.two_view import (
+    AFFINE,
+    FUNDAMENTAL,
+    HOMOGRAPHY,
+    fit_hypotheses,
+    match_residuals,
+)
 
 MODELS = [AFFINE, HOMOGRAPHY, FUNDAMENTAL]
 
@@ -131,3 +137,21 @@ def test_a_rigid_fit_reaches_the_noise_for_members_and_others_alike(seed):
     expected = 2 * (0.5 / 300) ** 2
     assert squares[:100].mean() == pytest.approx(expected, rel=0.3)
     assert squares[100:].mean() == pytest.approx(expected, rel=0.3)
+
+
+def test_the_solvers_agree_with_lapack():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(7, 20, 9)) * np.append(np.ones(8), 1e-3)
+    matrices, vectors = rows.transpose(0, 2, 1) @ rows, rng.normal(size=(9, 7))
+    expected = np.linalg.solve(matrices, vectors.T[..., None])[..., 0].T
+    solve(matrices.T.copy(), vectors, 0.0)
+    np.testing.assert_allclose(vectors, expected, rtol=1e-6)
+    cosines = null_vectors(matrices.T.copy(), 1e-12).T * np.linalg.eigh(matrices)[1][..., 0]
+    np.testing.assert_allclose(np.abs(cosines.sum(axis=1)), 1)
+
+
+def test_a_few_mismatches_do_not_spoil_a_fit_in_two_frames():
+    tracks = body(80, frames=2, noise=0.3)
+    tracks[:8, 1] = np.random.default_rng(0).uniform(-1, 1, (8, 2))
+    _, squares, _ = rigid.body_residuals(*window(tracks), 0, np.arange(80))
+    assert np.median(squares[8:]) < 4 * (0.3 / 300) ** 2

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sketchsc import InputError, MotionSegmentation, ResultWarning, error_fraction
 from sketchsc.io.folders import list_entries
 from sketchsc.io.tracks import open_tracks
-from sketchsc.motion import make_tracks
+from sketchsc.motion import counting, make_tracks
 
 
 def segment(tracks, k, **settings):
@@ -108,6 +108,30 @@ def test_a_brief_track_in_a_long_clip_is_judged():
 def test_the_number_of_motions_is_estimated(k):
     found = [segment(make_tracks(400, k, random_state=s)[0], "auto").n_clusters_ for s in range(4)]
     assert found.count(k) >= 3
+
+
+def test_a_doubtful_count_names_its_runners_up(scene, monkeypatch):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert segment(scene[0], "auto").n_clusters_ == 3
+    monkeypatch.setattr(counting, "_DOUBT", 100.0)  # No evidence would settle it.
+    with pytest.warns(ResultWarning, match="k = 3 is doubtful, and could be 1"):
+        segment(scene[0], "auto")
+
+
+@pytest.mark.parametrize("pan", [0, 8])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_car_that_drives_across_the_view_is_not_scenery(pan, seed):
+    """One rigid body explains both, with the car at another depth. Noise grows with speed."""
+    rng = np.random.default_rng(seed)
+    starts = np.vstack([rng.uniform(0, [850, 480], (600, 2)), rng.uniform(0, [160, 60], (50, 2))])
+    truth = np.repeat([0, 1], [600, 50])
+    starts[truth == 1] += [300, 300]
+    speeds = np.where(truth, 6, 0) - pan
+    steps = rng.normal(size=(650, 20, 2)) * (0.05 + 0.02 * np.abs(speeds))[:, None, None]
+    steps[..., 0] += speeds[:, None]
+    for k in (2, "auto"):
+        assert error_fraction(truth, segment(starts[:, None] + steps.cumsum(1), k).labels_) < 0.005
 
 
 def test_outliers_get_low_confidence():
