@@ -21,6 +21,7 @@ _COMMANDS = (
     "track",
     "sketch",
     "cluster",
+    "predict",
     "compare",
     "info",
     "export",

@@ -71,6 +71,7 @@ def _write_gif(
     visible = visibility(tracks)
     colors = {label: cluster_style(label)[0] for label in np.unique(labels).tolist()}
     wrong = np.zeros(len(labels), bool) if wrong is None else wrong
+    grounds: Iterator[tuple[Image.Image, np.ndarray, float]]
     if video:
         grounds = map(_scaled_footage, _footage(video, numbers))
     else:

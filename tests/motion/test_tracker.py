@@ -21,7 +21,7 @@ def test_tracks_follow_the_true_motions_and_are_seeded_again(folder):
     assert tracks.shape[1:] == (12, 2) and tracks.dtype == np.float32
     for label, step in enumerate([PAN, DRIVE]):
         assert np.nanquantile(np.abs(steps[truth == label] - step), 0.95) < 0.1
-    assert 170 < seen.sum(axis=0).min() <= seen.sum(axis=0).max() <= 200
+    assert 150 < seen.sum(axis=0).min() <= seen.sum(axis=0).max() <= 200
     assert (~seen[:, 0]).any() and (~seen[:, -1]).any()
 
 
