@@ -55,7 +55,7 @@ class Comparison:
     """Everything that a comparison found."""
 
     scores: list[Score] = field(default_factory=list)
-    labels: list[np.ndarray] = field(default_factory=list)  # One array (n,) for each score.
+    labels: list[np.ndarray] = field(default_factory=list)  # For each score, one a file's row.
     failures: list[Failure] = field(default_factory=list)
     outliers: bool = False  # Whether true outliers were scored, as a class of their own.
     titles: dict[str, str] = field(default_factory=dict)  # How tables show each method.
@@ -127,7 +127,7 @@ def _score(
         ari = adjusted_rand(truth, labels, ignore_unlabelled=not comparison.outliers)
         outcome = (_count_clusters(labels), error_percent, ari, seconds)
         comparison.scores.append(Score(*facts, contender.name, seed, *outcome, sequence.path))
-        comparison.labels.append(labels.astype(np.int32))
+        comparison.labels.append(loaded.for_every_row(labels))
     _note_conditions(comparison, contender, loaded)
 
 

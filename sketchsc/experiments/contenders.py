@@ -111,7 +111,7 @@ class Given(Contender):
             )
 
     def labels(self, sequence: Sequence, loaded: Loaded, options: Options) -> np.ndarray:
-        values = self.source.read(sequence, loaded)
+        values = loaded.of_kept(self.source.read(sequence, loaded))
         labels = _checked(values, len(loaded.truth))
         if (
             "outliers" in options.settings

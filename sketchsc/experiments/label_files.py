@@ -65,8 +65,8 @@ class GivenLabels:
         ]
 
     def read(self, sequence: Sequence, loaded: Loaded) -> np.ndarray:
-        """Return a sequence's labels (n,), matched by id where both files have ids."""
-        files, n, ids = self.files_for(sequence), len(loaded.truth), loaded.ids
+        """Return a label for each row of a sequence's file, matched by id where both files have ids."""
+        files, n, ids = self.files_for(sequence), loaded.n_in_file, loaded.ids
         if not files:
             raise InputError(
                 f"{self.folder} has no file named {safe_name(sequence.name)}.txt or .mat"

@@ -33,7 +33,22 @@ class Loaded(NamedTuple):
     data: Any  # Points (n, features), tracks (n, frames, 2), or an opened hypergraph or sketch.
     kind: str  # The name of its kind of input.
     truth: np.ndarray  # (n,) from 0, with -1 for an outlier or a row with no label.
-    ids: np.ndarray | None = None
+    ids: np.ndarray | None = None  # Of all the file's rows.
+    kept: np.ndarray | None = None  # Marks the file's rows that were read, if any were dropped.
+
+    @property
+    def n_in_file(self) -> int:
+        return len(self.truth if self.kept is None else self.kept)
+
+    def of_kept(self, values: np.ndarray) -> np.ndarray:
+        """Return the (n,) of the values of the file's rows that belong to the rows in `data`."""
+        return values if self.kept is None else values[self.kept]
+
+    def for_every_row(self, labels: np.ndarray) -> np.ndarray:
+        """Line labels (n,) up with the file, with -1 for a row that was dropped."""
+        lined_up = np.full(self.n_in_file, -1, np.int32)
+        lined_up[slice(None) if self.kept is None else self.kept] = labels
+        return lined_up
 
 
 class Sequence(NamedTuple):
@@ -79,11 +94,14 @@ def list_sequences(sources: Iterable[Any], options: ReadOptions) -> list[Sequenc
 def _read(entry: Entry, options: ReadOptions) -> Loaded:
     with entry.on_disk() as path, open_input([path], options) as found:
         truth = None if found.truth is None else np.asarray(found.truth[:])
+        kept = found.kept if isinstance(found, Points) else None
+        if truth is not None and kept is not None:
+            truth = truth[kept]
         if truth is None or not np.any(truth >= 0):
             raise InputError(f"{path} has no true labels to score against; give them with --labels")
         data = as_array(found) if isinstance(found, Points | Tracks) else found
         ids = None if found.ids is None else np.asarray(found.ids[:])
-        return Loaded(data, kind_of(found).name, truth, ids)
+        return Loaded(data, kind_of(found).name, truth, ids, kept)
 
 
 def _wrap(name: str, data: Any, truth: Any) -> Loaded:

@@ -59,7 +59,8 @@ def draw_worst(comparison: Comparison, sequences: list[Sequence]) -> "Figure":
         runs = zip(comparison.scores, comparison.labels, strict=True)
         own = sorted((r for r in runs if r[0].sequence == name), key=lambda r: r[0].error_percent)
         results = {}
-        for score, labels in own:  # The worst seed comes last, and stays.
+        for score, lined_up in own:  # The worst seed comes last, and stays.
+            labels = loaded.of_kept(lined_up)
             wrong = mark_wrong(loaded.truth, labels, comparison.outliers)
             title = f"{comparison.titles[score.method]}: {score.error_percent:.1f}% wrong"
             results[score.method] = Result(title, labels, wrong)

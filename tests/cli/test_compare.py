@@ -12,6 +12,7 @@ import pytest
 from scipy.io import savemat
 
 from sketchsc._core.text_table import TextTable
+from sketchsc.datasets import make_subspaces
 from sketchsc.experiments import demo
 from sketchsc.experiments.compare import Comparison, Score
 from sketchsc.experiments.summary import summarize
@@ -145,3 +146,19 @@ def test_the_demo_clusters_from_its_files(run, monkeypatch):
     assert all(float(row.split()[-2]) <= 1 for row in rows)
     assert {path.name for path in Path("out").iterdir()} == set(demo.DEMO_FILES)
     assert run.json("cluster out/demo-uniform.h5 out/demo-points.h5")["error_percent"] <= 1
+
+
+def test_dropped_rows_are_not_scored_and_keep_their_place_in_files_of_labels(run):
+    points, truth = make_subspaces(200, 2, 2, 8, noise=0.01, random_state=0)
+    points[[3, 199], 2] = np.nan
+    pd.DataFrame(points).add_prefix("x").assign(label=truth).to_csv("gaps.csv", index=False)
+    np.savetxt("truth.txt", truth, "%d")
+    options = "--missing drop --methods hsclr --given other=truth.txt --outliers"
+    run("compare gaps.csv", options, "-o out --plot worst.png")
+    results = pd.read_csv("out/results.csv").set_index("method")
+    assert results["n"].tolist() == [198, 198]
+    assert results["error_percent"].tolist() == [0, 0]
+    for name in results["labels_file"]:
+        labels = np.loadtxt(Path("out", name), int)
+        assert np.flatnonzero(labels < 0).tolist() == [3, 199]
+        assert np.array_equal((labels == labels[0])[4:199], (truth == truth[0])[4:199])
