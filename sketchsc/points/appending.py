@@ -4,11 +4,14 @@ import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from sketchsc._core.checks import is_auto
 from sketchsc._core.feedback import InputError, note
 from sketchsc._core.rows import RowSource
+from sketchsc._core.threads import spans, thread_map
 from sketchsc.io.limits import MAX_POINTS
-from sketchsc.points.anchored.cores import EDGES, Edges
+from sketchsc.points.anchored.cores import EDGES, Cores, Edges
 from sketchsc.points.anchored.labeller import count_unexplained
 from sketchsc.points.anchored.landmarks import MAX_LANDMARKS, Landmarks
 from sketchsc.points.anchored.plan import plan_edges, plan_more_landmarks
@@ -16,7 +19,7 @@ from sketchsc.points.anchored.sketch import AnchoredSketch
 from sketchsc.points.matching import matched_rows
 from sketchsc.points.model import warn_of_unexplained
 from sketchsc.points.options import SketchOptions
-from sketchsc.points.subsample import draw_subsample
+from sketchsc.points.subsample import Subsample, draw_subsample
 from sketchsc.sketch.destination import SourceStamp, claim_destination
 from sketchsc.sketch.loading import open_sketch
 from sketchsc.sketch.store import SKETCH, Header, read_file
@@ -51,16 +54,13 @@ def append_rows(rows: RowSource, path: Path, options: SketchOptions, workers: Wo
                 )
             destination.keep()  # A kill fell between publishing the sketch and tidying up.
             return
-        # A graph of too few landmarks clusters poorly, so new rows join it while there is room.
-        has_room = isinstance(old.cores, Landmarks) and EDGES < len(old.cores) < MAX_LANDMARKS
-        plan = (
-            plan_more_landmarks(rows, subsample, old) if has_room else plan_edges(rows, old.cores)
-        )
+        joining = _new_landmarks(old.cores, subsample)
+        plan = plan_more_landmarks(rows, joining, old) if joining else plan_edges(rows, old.cores)
         fingerprint = hashlib.sha256("".join([*prints, part["fingerprint"]]).encode()).hexdigest()
         header = old.header | plan.header | {"n_points": total, "fingerprint": fingerprint}
         header["parts"] = [*old.header["parts"], part]
         destination.write(header, plan, workers, stamp, old.arrays)
-        if has_room:  # Their stored edges lead to one another, and say nothing of the old rows.
+        if joining:  # Their stored edges lead to one another, and say nothing of the old rows.
             blocks = workers.map(
                 plan_edges(rows, old.cores).block, range(plan.n_blocks), "Checking"
             )
@@ -72,9 +72,23 @@ def append_rows(rows: RowSource, path: Path, options: SketchOptions, workers: Wo
         count = sum(count_unexplained(old.cores, edges) for edges in runs)
     note(f"added {rows.shape[0]:,} rows to {path}, as part {len(prints) + 1}")
     remedy = "they were added; to give them a cluster of their own, " + (
-        "cluster the sketch with a larger k" if has_room else "sketch all the rows again"
+        "cluster the sketch with a larger k" if joining else "sketch all the rows again"
     )
     warn_of_unexplained(count, rows.shape[0], header, remedy)
+
+
+def _new_landmarks(cores: Cores, subsample: Subsample) -> Subsample | None:
+    """Return the part of the subsample that may join the landmarks, if any may.
+
+    A graph of too few landmarks clusters poorly, so new rows join it while there is room. Copies
+    of old ones do not: they would be one another's only neighbours, and the graph would crumble.
+    """
+    if not (isinstance(cores, Landmarks) and EDGES < len(cores) < MAX_LANDMARKS):
+        return None
+    part, points, numbers = subsample
+    runs = (points[start:stop] for start, stop in spans(len(points), 2048))
+    is_new = np.concatenate(list(thread_map(cores.are_new, runs)))
+    return Subsample(part, points[is_new], numbers[is_new]) if is_new.any() else None
 
 
 def _appendable(path: Path, header: Header) -> type[AnchoredSketch]:

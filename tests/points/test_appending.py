@@ -145,3 +145,19 @@ def test_curved_clusters_take_new_rows_as_landmarks_and_so_learn_new_classes(tmp
     assert errors[0] <= errors[1] + 0.015
     assert len(cluster_sketch(sketch, rows=points[order]).flats) == 8
     assert np.array_equal(np.sort(sketch.arrays["members"][:, 0]), np.arange(len(points)))
+
+
+@pytest.mark.parametrize("whiten", [False, True])
+def test_copies_of_old_rows_do_not_become_landmarks(tmp_path, whiten):
+    points, truth = load_digits(return_X_y=True)
+    points, truth, path = points[truth < 3], truth[truth < 3], tmp_path / "s.h5"
+    n = len(points)
+    build_sketch(points[: n - 2], path, n_clusters=3, whiten=whiten, random_state=0)
+    for stop in (n - 1, n, 100):  # A file that grows, and then one with nothing new.
+        sketch = build_sketch(points[:stop], path, append=True)
+    assert len(sketch.cores) == n
+    labels = cluster_sketch(sketch).labels
+    at_once = build_sketch(points, n_clusters=3, whiten=whiten, random_state=0)
+    assert np.array_equal(labels[-100:], labels[:100])
+    error = error_fraction(truth, labels[-100 - n : -100])
+    assert error <= error_fraction(truth, cluster_sketch(at_once).labels) + 0.01

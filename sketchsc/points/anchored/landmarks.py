@@ -77,6 +77,14 @@ class Landmarks(Cores):
         nearest = np.column_stack([np.arange(len(self)), self.neighbors])
         return nearest[:, np.arange(size) % nearest.shape[1]]
 
+    def are_new(self, rows: np.ndarray) -> np.ndarray:
+        """Mark the rows (n, features) that differ from every landmark by more than rounding."""
+        points = self.view(rows).astype(self.landmarks.dtype).astype(np.float32)
+        offsets = points - self._points[nearest_points(points, self._points, 1)[0][:, 0]]
+        # Either the stored coordinates or the search's squared distances are the coarser.
+        rounding = max(float(np.finfo(self.landmarks.dtype).eps) ** 2, np.finfo(np.float32).eps)
+        return np.vecdot(offsets, offsets) > rounding * np.vecdot(points, points)
+
     def is_sound(self) -> bool:
         c, shape = len(self), self.neighbors.shape
         is_graph = len(shape) == 2 and shape == self.affinities.shape and shape[0] == c > 1
