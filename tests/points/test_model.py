@@ -122,3 +122,8 @@ def test_files_that_are_no_sound_model_are_refused():
         file.attrs["format_version"] = 2
     with pytest.raises(InputError, match="upgrade"):
         SketchSC.load("model.h5")
+
+
+def test_confidence_in_curved_clusters_reaches_1_and_no_more():
+    points, truth = load_digits(return_X_y=True)
+    assert SketchSC(4, random_state=0).fit(points[truth < 4]).confidence_.max() == 1

@@ -63,7 +63,8 @@ class Landmarks(Cores):
     def purities(self, clusters: np.ndarray) -> np.ndarray:
         """Return the share of each landmark's weight that stays in its cluster."""
         weights = self.affinities.astype(np.float32)
-        return np.vecdot(weights, clusters[self.neighbors] == clusters[:, None]) / weights.sum(1)
+        # Both sums round alike, so that no share exceeds 1.
+        return (weights * (clusters[self.neighbors] == clusters[:, None])).sum(1) / weights.sum(1)
 
     def embedding(self, count: int, seed: int) -> np.ndarray:
         count = min(max(count, 2), len(self))
