@@ -74,7 +74,7 @@ def append_rows(rows: RowSource, path: Path, options: SketchOptions, workers: Wo
     remedy = "they were added; to give them a cluster of their own, " + (
         "cluster the sketch with a larger k" if joining else "sketch all the rows again"
     )
-    warn_of_unexplained(count, rows.shape[0], header, remedy)
+    warn_of_unexplained(count, rows.shape[0], old.header, remedy)
 
 
 def _new_landmarks(cores: Cores, subsample: Subsample) -> Subsample | None:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
 from sketchsc import InputError, ResultWarning, SketchSC, build_sketch, error_fraction, load_sketch
@@ -127,3 +128,12 @@ def test_files_that_are_no_sound_model_are_refused():
 def test_confidence_in_curved_clusters_reaches_1_and_no_more():
     points, truth = load_digits(return_X_y=True)
     assert SketchSC(4, random_state=0).fit(points[truth < 4]).confidence_.max() == 1
+
+
+def test_the_share_of_outliers_to_expect_is_that_of_rows_that_are_no_landmarks():
+    points, truth = load_digits(return_X_y=True)
+    sketch = build_sketch(points[truth < 5], n_clusters=5, random_state=0)
+    landmarks = sketch.arrays["landmarks"][:]
+    fourth_other = np.sort(cdist(landmarks, landmarks, "sqeuclidean"))[:, 4]
+    expected = np.mean(fourth_other > sketch.arrays["ranges"][:, 1])
+    assert sketch.header["unexplained"] == expected > 0

@@ -78,6 +78,15 @@ class Landmarks(Cores):
         nearest = np.column_stack([np.arange(len(self)), self.neighbors])
         return nearest[:, np.arange(size) % nearest.shape[1]]
 
+    def share_unexplained(self) -> float:
+        """Return the share of the landmarks that would be outliers if they came as new rows.
+
+        Their own edges flatter them, as the first leads to the landmark itself.
+        """
+        last = self.neighbors[:, min(self.n_edges, self.neighbors.shape[1]) - 1]
+        offsets = self._points - self._points[last]
+        return float(np.mean(np.vecdot(offsets, offsets) > self.ranges[:, 1]))
+
     def are_new(self, rows: np.ndarray) -> np.ndarray:
         """Mark the rows (n, features) that differ from every landmark by more than rounding."""
         points = self.view(rows).astype(self.landmarks.dtype).astype(np.float32)

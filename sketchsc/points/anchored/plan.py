@@ -43,7 +43,9 @@ def plan_anchored(
         "scale": cores.view.scale,
         "cores": cores.kind,
         "looks_flat": bool(cores.kind == "flats" and 2 * sum(flats.is_flat) >= found),
-        "unexplained": count_unexplained(cores, edges) / len(labels),
+        "unexplained": cores.share_unexplained()
+        if isinstance(cores, Landmarks)
+        else count_unexplained(cores, edges) / len(labels),
         "parts": [subsample.part],
     }
     constants = {
@@ -76,9 +78,8 @@ def plan_more_landmarks(rows: RowSource, subsample: Subsample, old: AnchoredSket
         flats.append((source[place], source.is_flat[place]))
     constants = {"members": members.astype("<i4"), "clusters": clusters.astype("<i4")}
     constants |= cores.arrays() | ClusterFlats(flats).arrays()
-    return plan_edges(rows, cores)._replace(
-        header=_counts(k, cores.estimate(seed)), constants=constants
-    )
+    header = _counts(k, cores.estimate(seed)) | {"unexplained": cores.share_unexplained()}
+    return plan_edges(rows, cores)._replace(header=header, constants=constants)
 
 
 def _counts(k: Count, estimate: Estimate) -> Header:
