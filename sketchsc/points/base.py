@@ -32,6 +32,8 @@ class PointSketch(Sketch):
             flats = (model and model.flats) or _sampled_flats(rows, found, dim, seed)
             model = model or PointModel.of(self.header, len(flats), False, flats)
             found = replace(found, flats=flats, model=replace(model, flats=flats))
+        if found.model is not None and k != self.header["n_clusters"]:
+            found = replace(found, model=found.model.asked_for(k))
         is_crowded = k > 1 and self.n_nodes < _FEW_A_DIMENSION * k * (dim + 1)
         if is_crowded and (
             self.header.get("looks_flat", True)

@@ -1,5 +1,6 @@
 """Subspace clustering as a scikit-learn estimator."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -9,7 +10,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from sketchsc._core.checks import Count, Seed, check_choice, is_auto
+from sketchsc._core.checks import Count, Seed, check_choice, check_flag, is_auto
 from sketchsc._core.feedback import InputError
 from sketchsc._core.rows import RowSource, as_rows
 from sketchsc._core.threads import limit_threads
@@ -128,7 +129,8 @@ class SketchSC(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self)
         with limit_threads(self.n_jobs):
-            return self._model.predict(self._rows(X, reset=False), self.outliers, Workers()).labels
+            rows, outliers = self._rows(X, reset=False), check_flag(self.outliers, "outliers")
+            return self._model.predict(rows, outliers, Workers()).labels
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that `predict` needs to an HDF5 file, whose size does not grow with n.
@@ -137,7 +139,9 @@ class SketchSC(ClusterMixin, BaseEstimator):
         holds up to 16,384 of the rows, on their leading principal axes.
         """
         check_is_fitted(self)
-        self._model.save(Path(path))
+        # `predict` follows the parameter, which may have been set since the fit.
+        header = self._model.header | {"outliers": check_flag(self.outliers, "outliers")}
+        replace(self._model, header=header).save(Path(path))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:

@@ -1,7 +1,7 @@
 """The fitted model of points, which labels new rows and has a file of its own."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -62,10 +62,15 @@ class PointModel:
     ) -> "PointModel":
         """Return the model of one clustering of the sketch that has this header."""
         header = {name: sketch_header.get(name) for name in _FROM_SKETCH}
-        header |= {"n_clusters": n_clusters, "outliers": outliers, "release": __version__}
+        header |= {"n_clusters": n_clusters, "outliers": bool(outliers), "release": __version__}
         if cores is None:
             header |= {"cores": None, "unexplained": None}
         return cls(header, flats, cores, labeller)
+
+    def asked_for(self, k: int) -> "PointModel":
+        """Return the model with k as its request, in place of that of its sketch."""
+        requested = self.header["requested"] | {"n_clusters": k}
+        return replace(self, header=self.header | {"requested": requested})
 
     def predict(
         self, rows: RowSource, outliers: bool, workers: Workers, scratch: Path | None = None
