@@ -38,7 +38,7 @@ def sketch(
 
     Several files of points are taken as one data set, and may be far larger than memory.
     """
-    from sketchsc.inputs import open_input
+    from sketchsc.inputs import kind_of, open_input
     from sketchsc.io.points import Points
     from sketchsc.io.tracks import Tracks
 
@@ -80,7 +80,8 @@ def sketch(
             made = sketch_tracks(found.points, n_clusters, random_state=seed)
             made.save(output, overwrite)
         else:
-            raise InputError(f"{inputs[0]} is a hypergraph already; give it to `sketchsc cluster`")
+            phrase = kind_of(found).phrase
+            raise InputError(f"{inputs[0]} is {phrase} already; give it to `sketchsc cluster`")
     size = output.stat().st_size
     note(
         f"{output} holds the {made.header['sampler']} sketch of {made.n_nodes:,} points, "

@@ -163,7 +163,7 @@ class SketchSC(ClusterMixin, BaseEstimator):
         return self
 
     def _rows(self, X: Any, reset: bool) -> RowSource:
-        if names_files(X):
+        if names_files(X) or isinstance(X, Sketch):
             return open_rows(X, AUTOMATIC, None)
         if reset:
             warn_of_named_columns(X)

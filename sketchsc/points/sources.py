@@ -7,9 +7,12 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from sketchsc._core.feedback import InputError
 from sketchsc._core.rows import RowSource, as_rows
 from sketchsc.io.names import warn_of_named_columns
 from sketchsc.io.options import ReadOptions
+from sketchsc.sketch.base import Sketch
+from sketchsc.sketch.store import is_sketch
 
 File: TypeAlias = str | PathLike[str]
 Source: TypeAlias = ArrayLike | File | Sequence[File] | RowSource
@@ -25,7 +28,12 @@ def open_rows(source: Any, options: ReadOptions, scratch: Path | None) -> RowSou
     """Return the rows of an array, a file or several files."""
     if isinstance(source, RowSource):
         return source
+    if isinstance(source, Sketch):
+        raise InputError("this is a sketch, which does not keep its points; give the points")
     if names_files(source):
+        for file in [source] if isinstance(source, str | PathLike) else source:
+            if is_sketch(Path(file)):
+                raise InputError(f"{file} is a sketch or a model, not points; give the points")
         from sketchsc.io.points import open_points  # It loads pandas, which arrays do not need.
 
         return open_points(source, options, scratch).rows

@@ -148,3 +148,12 @@ def test_a_loaded_model_has_the_k_and_the_outliers_that_the_saved_one_had():
     model.set_params(outliers=False).save("model.h5")
     assert np.array_equal(SketchSC.load("model.h5").predict(far), model.predict(far))
     assert model.predict(far).min() >= 0
+
+
+def test_a_sketch_or_a_model_is_not_taken_for_points():
+    model, _ = saved(X, 4, 2)
+    model.sketch_.save("sketch.h5")
+    for source in (model.sketch_, "sketch.h5", ["model.h5"]):
+        for use in (model.predict, build_sketch):
+            with pytest.raises(InputError, match=r"is a sketch.*give the points"):
+                use(source)
