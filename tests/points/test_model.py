@@ -139,15 +139,15 @@ def test_the_share_of_outliers_to_expect_is_that_of_rows_that_are_no_landmarks()
     assert sketch.header["unexplained"] == expected > 0
 
 
-@pytest.mark.filterwarnings("ignore:.*fit much worse")
 def test_a_loaded_model_has_the_k_and_the_outliers_that_the_saved_one_had():
     model, loaded = saved(build_sketch(X, n_clusters=4, random_state=0), 2, outliers=np.True_)
     assert (loaded.n_clusters, loaded.n_clusters_, loaded.outliers) == (2, 2, True)
-    far = X[:5] + 100
-    assert loaded.predict(far).tolist() == [-1] * 5
+    far = X[:1] + 100
     model.set_params(outliers=False).save("model.h5")
-    assert np.array_equal(SketchSC.load("model.h5").predict(far), model.predict(far))
-    assert model.predict(far).min() >= 0
+    with pytest.warns(ResultWarning, match="fit much worse"):
+        before, after, again = (m.predict(far) for m in (loaded, model, SketchSC.load("model.h5")))
+    assert before == -1
+    assert again == after >= 0
 
 
 def test_a_sketch_or_a_model_is_not_taken_for_points():
