@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import make_moons
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sketchsc import InputError, ResultWarning, SketchSC, error_fraction, hsclr
@@ -147,3 +148,10 @@ def test_k_given_with_a_constant_column_keeps_flats_below_the_rank():
 def test_bad_input_names_its_cause(points, options, message):
     with pytest.raises(InputError, match=message):
         SketchSC(**options).fit(points)
+
+
+@pytest.mark.parametrize("distance", [1e2, 1e3, 1e4])
+def test_curved_clusters_are_told_apart_however_far_off_the_others_lie(distance):
+    moons, truth = make_moons(1000, noise=0.05, random_state=0)
+    labels = SketchSC(4, random_state=0).fit_predict(np.vstack([moons, moons + distance]))
+    assert error_fraction(np.append(truth, truth + 2), labels) == 0

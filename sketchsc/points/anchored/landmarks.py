@@ -91,9 +91,10 @@ class Landmarks(Cores):
         """Mark the rows (n, features) that differ from every landmark by more than rounding."""
         points = self.view(rows).astype(self.landmarks.dtype).astype(np.float32)
         offsets = points - self._points[nearest_points(points, self._points, 1)[0][:, 0]]
-        # Either the stored coordinates or the search's squared distances are the coarser.
-        rounding = max(float(np.finfo(self.landmarks.dtype).eps) ** 2, np.finfo(np.float32).eps)
-        return np.vecdot(offsets, offsets) > rounding * np.vecdot(points, points)
+        # Coordinates are rounded as they are stored, and as the view adds up the features.
+        stored, summed = (float(np.finfo(kind).eps) ** 2 for kind in (self.landmarks.dtype, "f4"))
+        rounding = stored + summed * rows.shape[1]
+        return np.vecdot(offsets, offsets) > rounding * np.maximum(np.vecdot(points, points), 1)
 
     def is_sound(self) -> bool:
         c, shape = len(self), self.neighbors.shape

@@ -8,6 +8,7 @@ from sketchsc._core.threads import spans, thread_map
 NEIGHBORS = 15  # Their weights fall fast, so about six count.
 _ROWS, _COLUMNS = 256, 1024  # A tile of products that stays in the cache.
 _RUN = 32
+_MARGIN = 100  # Distances this many times the rounding are not blurred by it.
 
 
 def neighbor_graph(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -42,13 +43,26 @@ def nearest_points(
 
     Returns their numbers (b, count) and squared distances (b, count), ascending.
     """
-    halves = np.vecdot(points, points) / 2
-    found, scores = np.zeros((len(queries), count), np.int32), np.empty((len(queries), count), "f4")
-    scores[:] = np.inf
-    for first, last in spans(len(queries), _ROWS):
-        for start, stop in spans(len(points), _COLUMNS):
-            products = queries[first:last] @ points[start:stop].T
-            _offer(products, halves[start:stop], start, found[first:last], scores[first:last])
+    found, distances = _search(queries, points, count)
+    # Distances are differences of products, so they are lost where neighbours lie very close
+    # together beside their distance from the centre.
+    rounding = np.finfo(np.float32).eps * np.vecdot(queries, queries)
+    if (is_blurred := distances[:, -1] < _MARGIN * rounding).any():
+        precise = queries[is_blurred].astype(np.float64)
+        found[is_blurred], distances[is_blurred] = _search(precise, points, count)
+    return found, distances
+
+
+def _search(queries: np.ndarray, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Do as `nearest_points`, in the precision of the queries."""
+    found = np.zeros((len(queries), count), np.int32)
+    scores = np.full(found.shape, np.inf, queries.dtype)
+    for start, stop in spans(len(points), _COLUMNS):
+        tile = points[start:stop].astype(queries.dtype, copy=False)
+        halves = np.vecdot(tile, tile) / 2
+        for first, last in spans(len(queries), _ROWS):
+            products = queries[first:last] @ tile.T
+            _offer(products, halves, start, found[first:last], scores[first:last])
     return found, np.maximum(2 * scores + np.vecdot(queries, queries)[:, None], 0)
 
 
