@@ -171,6 +171,8 @@ class SketchSC(ClusterMixin, BaseEstimator):
             rows = as_rows(check_array(X, accept_sparse=True, ensure_all_finite=False))
         except ValueError as error:
             raise InputError(str(error)) from error
+        except np.exceptions.DTypePromotionError as error:
+            raise InputError("the columns must all be numbers; drop or convert dates") from error
         if not reset and rows.shape[1] != self.n_features_in_:
             raise InputError(  # In the words that scikit-learn's users know.
                 f"X has {rows.shape[1]} features, but SketchSC is expecting "

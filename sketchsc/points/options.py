@@ -61,6 +61,11 @@ class SketchOptions:
         if self.n_clusters != "auto":
             check_n_clusters(self.n_clusters, n)
         dim = 1 if self.subspace_dim == "auto" else self.subspace_dim
+        if self.subspace_dim == "auto" and features == 1:
+            raise InputError(
+                "points of 1 feature(s) all lie on one line; to cluster them by distance, "
+                "give the subspace dimension 0"
+            )
         check_dimension(dim, features)
         if self.project is not None and self.project <= dim:
             raise InputError(f"flats of dimension {dim} would fill the projection; project to more")

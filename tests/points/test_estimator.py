@@ -133,6 +133,8 @@ def test_k_given_with_a_constant_column_keeps_flats_below_the_rank():
         (X, {"n_clusters": 2.0}, "whole number"),
         (X, {"subspace_dim": 3, "tuple_size": 4}, r"m \+ 2 = 5"),
         (X, {"subspace_dim": 12}, "less than"),
+        (X[:, :1], {}, "give the subspace dimension 0"),
+        (pd.DataFrame(X).add_prefix("x").assign(day=pd.Timestamp(0)), {}, "convert dates"),
         (X[:4], {"subspace_dim": 3}, "too few points"),
         (X, {"rate": 0.1}, "only the uniform sampler"),
         (X, {"sampler": "uniform", "rate": 2}, "at most 1"),
