@@ -120,8 +120,8 @@ class PointModel:
             distances.argmin(axis=0),
             np.sort(distances, axis=0)[[0, len(flats) > 1]],
         )
-        limits = [_FAR_FROM_FLAT * flat.residual + 1e-6 * np.abs(points).max() for flat in flats]
-        is_far = best > np.take(limits, labels)
+        limits = np.take([_FAR_FROM_FLAT * flat.residual for flat in flats], labels)
+        is_far = best > limits + 1e-6 * np.abs(points).max(axis=1)
         confidence = (second - best) / np.maximum(second, np.finfo(float).tiny)
         return np.where(is_far & outliers, -1, labels), confidence, int(is_far.sum())
 

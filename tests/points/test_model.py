@@ -157,3 +157,9 @@ def test_a_sketch_or_a_model_is_not_taken_for_points():
         for use in (model.predict, build_sketch):
             with pytest.raises(InputError, match=r"is a sketch.*give the points"):
                 use(source)
+
+
+def test_one_huge_row_hides_no_other_outlier_from_a_model_of_flats():
+    model, _ = saved(X[:300], 4, 2, sampler="uniform")
+    with pytest.warns(ResultWarning, match="6 of the 6 new rows"):
+        model.predict(np.vstack([X[:5] + 10, X[:1] + 1e12]))
