@@ -62,6 +62,7 @@ def cluster(
     from sketchsc.io.points import Points
     from sketchsc.io.spool import ScratchFolder
     from sketchsc.io.tracks import Tracks
+    from sketchsc.points.base import PointSketch
     from sketchsc.points.model import check_model_output, model_of
 
     settings = sketching | given(
@@ -91,8 +92,15 @@ def cluster(
         data = found.source if isinstance(found, SketchFile) else found
         if not isinstance(data, Tracks):
             options.refuse_options(for_tracks | {"a GIF": is_animated}, "anything but tracks")
-        if not (isinstance(found, Points | SketchFile) and chosen.name.startswith("hsclr")):
+        is_of_points = isinstance(found, Points) or (
+            isinstance(found, SketchFile) and isinstance(found.sketch, PointSketch)
+        )
+        if not (is_of_points and chosen.name.startswith("hsclr")):
             options.refuse_options({"--save-model": save_model}, "anything but HSCLR on points")
+        if isinstance(found, SketchFile) and found.points is None:
+            has_model = "cores" in found.sketch.header and chosen.name == "hsclr"
+            alone = f"{chosen.name} on this sketch alone"
+            options.refuse_options({} if has_model else {"--save-model": save_model}, alone)
         frame = read_image(image) if image else None
         _ = found.truth  # Faulty labels are refused now, not after the work.
         if seed is None:

@@ -97,3 +97,16 @@ def test_mistakes_get_one_line_and_change_nothing(run, line, message):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert message in run.error(line)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_sketch_that_yields_no_model_is_refused_before_any_work(run):
+    np.save("tracks.npy", make_tracks(60, 2, random_state=0)[0])
+    run("sketch tracks.npy -o motion.h5")
+    run("sketch old.npz -o anchored.h5")
+    run("sketch new.npz -o uniform.h5 --sampler uniform")
+    for source in ("motion.h5", "uniform.h5", "anchored.h5 --method hsclr-paper"):
+        line = f"cluster {source} --save-model other.h5 -o labels.csv"
+        assert "--save-model does not apply" in run.error(line)
+    assert not Path("labels.csv").exists()
+    run("cluster uniform.h5 new.npz --save-model other.h5")
+    assert "is a sketch already" in run.error("sketch uniform.h5 -o again.h5")
