@@ -12,6 +12,8 @@ from sketchsc._core.threads import thread_map
 Graph: TypeAlias = sparse.csr_array
 
 _RESOLUTIONS = (1 / 8, 1 / 4, 1 / 2, 1, 2, 4)  # Times k: from few segments a cluster to many.
+_REPEATS = 3
+_DISPUTED = 0.01  # What is left of an edge that every try cuts, so that the graph stays whole.
 _PADDING = 0.1  # Of the mean volume, added to each cluster's, so that none withers to a few nodes.
 _SWEEPS = 10
 _NO_CUT = 1e-9  # Stands in for a cut of 0, so that the smallest parts are then merged first.
@@ -34,15 +36,28 @@ class Information(NamedTuple):
         return self.mutual / self.entropy if self.entropy > 0 else 0.0
 
 
-def best_cut(graph: Graph, k: int, seed: int, repeats: int = 3) -> np.ndarray:
+def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
     """Return the labels (n,) of at most k clusters.
 
+    Tries of like merit make different mistakes. So the edges that the best of them cut are
+    weakened, and that graph is cut again (consensus clustering: Lancichinetti and Fortunato, 2012).
+    """
+    if min(k, graph.shape[0]) == 1:
+        return np.zeros(graph.shape[0], np.int64)
+    best = ranked_cuts(graph, k, seed, _REPEATS)[: len(_RESOLUTIONS)]
+    edges, agreed = graph.tocoo(), graph.copy()
+    agreed.data *= _DISPUTED + np.mean([each[edges.row] == each[edges.col] for each in best], 0)
+    again = (refine(graph, labels) for labels in ranked_cuts(agreed, k, seed))
+    return max([best[0], *again], key=lambda labels: information(graph, labels).merit)
+
+
+def ranked_cuts(graph: Graph, k: int, seed: int, repeats: int = 1) -> list[np.ndarray]:
+    """Cut into at most k clusters at each resolution. Returns labels (n,), highest merit first.
+
     Cut straight into k, a graph may lose a few stray nodes and keep two clusters together. Cut
-    into more, its segments are nearly pure. The try of the highest `merit` is kept.
+    into more, its segments are nearly pure.
     """
     k = min(k, graph.shape[0])
-    if k == 1:
-        return np.zeros(graph.shape[0], np.int64)
 
     def attempt(number: int) -> tuple[float, np.ndarray]:
         rng = np.random.default_rng([seed, 6, number])
@@ -54,7 +69,7 @@ def best_cut(graph: Graph, k: int, seed: int, repeats: int = 3) -> np.ndarray:
         return information(graph, labels).merit, labels
 
     tries = thread_map(attempt, range(repeats * len(_RESOLUTIONS)))
-    return max(tries, key=lambda pair: pair[0])[1]
+    return [labels for _, labels in sorted(tries, key=lambda pair: -pair[0])]
 
 
 def best_modularity(graph: Graph, seed: int) -> float:
