@@ -10,7 +10,7 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 @pytest.mark.parametrize(
     ("name", "n_pictures", "printed"),
     [
-        ("motion_segmentation", 1, "error: 0."),
+        ("motion_segmentation", 2, "error: 0."),
         ("sketching_from_disk", 1, "error: 0.0"),
         ("paper_figures", 3, None),
     ],

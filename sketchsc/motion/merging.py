@@ -12,7 +12,7 @@ from scipy import sparse
 from sketchsc.motion.bodies import Bodies
 from sketchsc.motion.tracks import ROUNDING, mean_known, seen_at_once, steps
 
-_SHORTLIST = 4  # The most unions fitted for one merge.
+_SHORTLIST = 8  # The most unions fitted for one merge.
 _DENSE_TRACKS = (600, 1000)  # In a frame.
 _CHANCE_CUTS = (2e-3, 2e-2)  # At those densities, a smaller cut says no more than none at all.
 _LEAST_RISE = 0.1  # Two bodies always fit a little better than one.

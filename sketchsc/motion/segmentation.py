@@ -20,13 +20,14 @@ from sketchsc.motion.bodies import Bodies, placement_costs
 from sketchsc.motion.counting import MotionCount, count_motions
 from sketchsc.motion.merging import Merger
 from sketchsc.motion.outliers import find_strays
-from sketchsc.motion.tracks import seen_at_once
+from sketchsc.motion.tracks import mean_known, seen_at_once
 
 _PIECE_SIZE = 10  # The least mean size of a piece, in tracks seen at one time.
 _SMALLEST_PIECE = 8
 _USUAL_SIZE = 300  # With more tracks than this in a frame, the cuts get finer.
 _COVERED = 0.995  # The last few tracks would each need a window, and decide no merge.
 _VOTE = 3.0  # Unanimous links outweigh a residual that is e³ times as large.
+_DISSENT = 3.0  # Likewise for a track that all other results label otherwise.
 _AGREEMENT = 0.005  # Two results that differ on a smaller share of the tracks are the same.
 
 
@@ -56,7 +57,8 @@ class Segmenter:
         """Find at most k motions: over-segment, merge and refine, until the results agree.
 
         One wrong merge spoils a whole object, but different cuts seldom lead to the same wrong
-        merge. Unless the first two agree, all are tried, and the most central result is kept.
+        merge. Unless the first two agree, all are tried. The result that is kept fits well, and is
+        near the others: fit alone would rather split a large motion than keep a small one.
         """
         results = []
         for pieces in self.over_segment(k, seed):
@@ -64,10 +66,10 @@ class Segmenter:
             results.append(self.refine(motions, k, rounds=4))
             if len(results) == 2 and _disagreement(*results) < _AGREEMENT:
                 return results[0]
-        distances = np.zeros(len(results))
+        scores = np.array([self._mean_residual(result.labels) for result in results])
         for a, b in combinations(range(len(results)), 2):
-            distances[[a, b]] += _disagreement(results[a], results[b])
-        return results[distances.argmin()]
+            scores[[a, b]] += _DISSENT * _disagreement(results[a], results[b]) / len(results)
+        return results[scores.argmin()]
 
     def count_motions(self, seed: int) -> MotionCount:
         """Estimate k."""
@@ -113,6 +115,12 @@ class Segmenter:
                 break
             labels, costs = np.where(placed, np.searchsorted(left, moved), -1), costs[:, left]
         return Segmentation(labels, costs)
+
+    def _mean_residual(self, labels: np.ndarray) -> float:
+        """Average the tracks' log residuals under the bodies that `labels` (n,) give them."""
+        motions = labels == np.arange(labels.max() + 1)[:, None]
+        own = np.concatenate([self.bodies.residuals(each).plain[each] for each in motions])
+        return float(np.nan_to_num(mean_known(own[None])[0]))
 
 
 def spectral_embedding(links: sparse.csr_array, size: int, seed: int) -> np.ndarray:
