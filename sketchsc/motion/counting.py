@@ -1,4 +1,4 @@
-"""Estimating the number of motions: merging stops at the first merge between two of them."""
+"""Estimating the number of motions: the last merges, those between two motions, are undone."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from sketchsc.motion.bodies import Bodies
 from sketchsc.motion.merging import Merge, Merger
 from sketchsc.motion.tracks import ROUNDING, mean_known
 
-_DISTINCT = 13.5  # The separation at which two pieces count as two motions.
-_SLIGHT = 5.5  # Pieces of one motion commonly reach this.
-_WARINESS = 0.15
+_DISTINCT = 12.0  # The least separation at which two pieces count as two motions.
+# Precise tracks show every flaw of the rigid model, as well as every motion. So the limit moves
+# this far towards the clip's greatest separation.
+_RELATIVE = 0.25
 _DOUBT = 1.0  # Limits this much lower and higher vote too.
 _RUNNER_UP = 0.2  # The share of the votes that makes another count worth naming.
 _RISE_WEIGHT = 2.75
@@ -45,18 +46,15 @@ def count_motions(tracks: np.ndarray, merger: Merger, cuts: Iterable[np.ndarray]
 
 
 def _stopping_counts(merges: Iterable[tuple[np.ndarray, Merge]], borders: "_Borders") -> np.ndarray:
-    """Count (3,) the pieces at the first merge over the limit, a lower one, and a higher one."""
-    limits = _DISTINCT + np.array([0, -_DOUBT, _DOUBT])
-    counts, strongest = np.ones(len(limits), int), _SLIGHT
-    for labels, merge in merges:
-        separation = _separation(merge, borders)
-        # Where pieces of one motion already disagree somewhat, it takes more to part two.
-        parted = separation > limits + _WARINESS * (strongest - _SLIGHT)
-        counts[parted & (counts == 1)] = labels.max() + 2
-        if counts.min() > 1:
-            break
-        strongest = max(strongest, separation)
-    return counts
+    """Count (3,) the motions at the limit, at a lower one, and at a higher one.
+
+    The last merges are undone as far back as their separations, taken together, most exceed the
+    limit. One stray merge among the early ones then decides nothing.
+    """
+    last_first = np.array([_separation(merge, borders) for _, merge in merges])[::-1]
+    limit = _DISTINCT + _RELATIVE * (last_first.max(initial=_DISTINCT) - _DISTINCT)
+    excess = last_first - (limit + np.array([[0], [-_DOUBT], [_DOUBT]]))
+    return 1 + np.pad(excess.cumsum(axis=1), [(0, 0), (1, 0)]).argmax(axis=1)
 
 
 def _separation(merge: Merge, borders: "_Borders") -> float:
@@ -82,10 +80,8 @@ class _Borders:
         codes = [np.empty(0, int)]
         for rows, positions, _, reference in bodies.windows:
             points = positions[:, reference].T
-            ranks = range(
-                2, min(_NEIGHBOURS + 1, len(rows)) + 1
-            )  # The nearest is the track itself.
-            if ranks:
+            # The nearest is the track itself.
+            if ranks := range(2, min(_NEIGHBOURS + 1, len(rows)) + 1):
                 nearest = rows[KDTree(points).query(points, ranks)[1]]
                 codes.append((rows[:, None] * len(tracks) + nearest).ravel())
         self.ends = np.array(np.divmod(np.unique(np.concatenate(codes)), len(tracks)))
