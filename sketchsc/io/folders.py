@@ -78,8 +78,15 @@ def short_name(path: Path) -> str:
 
 def files_in(folder: Path) -> list[str]:
     """Name the files in a folder and its subfolders, with ``2.png`` before ``10.png``."""
-    names = (file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
-    return sorted(_shown(names), key=lambda name: re.sub(r"\d+", lambda x: x[0].zfill(20), name))
+    files = (file for file in folder.rglob("*") if file.is_file())
+    return _by_number(file.relative_to(folder).as_posix() for file in files)
+
+
+def frames_in(folder: Path) -> list[Path]:
+    """List the images directly in a folder, in the order of their numbers."""
+    names = (file.name for file in folder.iterdir() if _IMAGE.fullmatch(file.name))
+    # A GIF beside them is an animation of the whole clip.
+    return [folder / name for name in _by_number(names) if not name.lower().endswith(".gif")]
 
 
 def images_in(folder: Path) -> list[str]:
@@ -118,6 +125,10 @@ def list_entries(path: str | Path) -> list[Entry]:
             else f"{path} holds no data files; name a file, or a data set's folder or zip"
         )
     return [Entry(path / name) if path.is_dir() else Entry(path, name) for name in files]
+
+
+def _by_number(names: Iterable[str]) -> list[str]:
+    return sorted(_shown(names), key=lambda name: re.sub(r"\d+", lambda x: x[0].zfill(20), name))
 
 
 def _shown(names: Iterable[str]) -> list[str]:

@@ -1,7 +1,6 @@
 """The frames of a video file or of a folder of images, read one at a time."""
 
 import os
-import re
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
@@ -10,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sketchsc._core.feedback import InputError, warn
+from sketchsc.io.folders import frames_in
 from sketchsc.io.limits import check_file
 
 MAX_PIXELS = 2**26  # Twice an 8K frame.
-_IMAGE_SUFFIXES = (".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp")
 _NEARLY_ALL = 0.9  # A container's count of frames is only an estimate.
 
 
@@ -40,7 +39,9 @@ class Frames:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._images = _list_images(path) if path.is_dir() else None
+        self._images = frames_in(path) if path.is_dir() else None
+        if self._images == []:
+            raise InputError(f"{path} holds no images; give a video, or the folder of its frames")
         if self._images is None:
             capture = self._open()
             self.count = max(int(capture.get(opencv().CAP_PROP_FRAME_COUNT)), 0) or None
@@ -101,23 +102,6 @@ class Frames:
                 f"the frames of {self.path} are {width:,} × {height:,}, over the limit of "
                 f"{MAX_PIXELS:,} pixels; scale them down"
             )
-
-
-def _list_images(folder: Path) -> list[Path]:
-    """List a folder's images by the numbers in their names, so that 2 comes before 10."""
-
-    def order(path: Path) -> list[str | int]:
-        parts = re.split(r"(\d+)", path.name)
-        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
-    images = [
-        path
-        for path in sorted(folder.iterdir())
-        if path.suffix.lower() in _IMAGE_SUFFIXES and not path.name.startswith(".")
-    ]
-    if not images:
-        raise InputError(f"{folder} holds no images; give a video, or the folder of its frames")
-    return sorted(images, key=order)
 
 
 def _read_image(path: Path) -> np.ndarray:

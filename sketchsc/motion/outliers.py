@@ -22,8 +22,8 @@ _ROUNDS = 3
 
 _FEWEST_TO_FIT = 10
 _TRIM = (1.0, 3.0)  # The least and the most by which a track in the fit may exceed the median.
-_LEAST_MARGIN = 2.0
-_SPREADS = 2.25
+_LEAST_MARGIN = 1.0
+_SPREADS = 4.0
 _WIDEST_MARGIN = 6.0  # 20 times as far as the median track.
 
 
@@ -120,9 +120,11 @@ def find_inliers(
         margins[own] = np.where(strays[own], alone, min(margin, _WIDEST_MARGIN))
         excess[own], limits[motion] = residuals[own] - median, median + alone
     # A blurred or bending part raises the residuals of all its tracks; a bad track only its own.
+    # The neighbours' mean is harmonic, so that a few bad ones do not excuse one another.
     usual = ~strays & (excess < _WIDEST_MARGIN)
-    nearby = links @ np.where(usual, excess, 0) / np.maximum(links @ usual, 1e-30)
-    return ~(excess > margins + np.where(strays, 0, np.maximum(nearby, 0))), limits
+    inverses = np.where(usual, np.exp(-np.maximum(excess, 0)), 0)
+    nearby = np.log((links @ usual + 1e-30) / (links @ inverses + 1e-30))
+    return ~(excess > margins + np.where(strays, 0, nearby)), limits
 
 
 def _trimmed_fit(
