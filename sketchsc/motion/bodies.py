@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchsc._core.jit import kernel
 from sketchsc.motion.rigid import body_residuals
 from sketchsc.motion.tracks import ROUNDING, spread
 
@@ -64,13 +65,19 @@ class Bodies:
             own = np.flatnonzero(members[rows])
             if len(own) >= _FEWEST_MEMBERS:
                 own = own[spread(_MOST_MEMBERS, len(own))]
-                sums = body_residuals(positions, seen, reference, own)
-                sums[1:] *= sums[0]
-                for total, part in zip(totals, sums, strict=True):
-                    total[rows] += part
+                _add_window(totals, rows, body_residuals(positions, seen, reference, own))
         totals[2] = totals[1] + _PARALLAX * (totals[1] + totals[2])
         with np.errstate(invalid="ignore"):
             return Residuals(*np.log(totals[1:] / totals[0] + ROUNDING))
+
+
+@kernel
+def _add_window(totals: np.ndarray, rows: np.ndarray, means: np.ndarray) -> None:
+    """Add the m tracks' results (3, m) to the totals (3, n), weighed by degrees of freedom."""
+    for i, row in enumerate(rows):
+        totals[0, row] += means[0, i]
+        totals[1, row] += means[0, i] * means[1, i]
+        totals[2, row] += means[0, i] * means[2, i]
 
 
 def placement_costs(residuals: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchsc._core.feedback import progress
 from sketchsc._core.threads import thread_map
-from sketchsc.motion.tracks import typical_length
+from sketchsc.motion.tracks import seen_at_once, typical_length
 from sketchsc.motion.two_view import (
     AFFINE,
     FUNDAMENTAL,
@@ -23,6 +23,7 @@ _KEPT = 13
 _PAIRS_A_TRACK = 24
 _MAX_PAIRS = 1000
 _WIDEST_GAP = 0.5  # Of a typical track's length.
+_FEW_TRACKS = 500  # With fewer in a frame, threads mostly wait for Python's lock.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -80,11 +81,13 @@ def draw_hypotheses(
         for model in NEIGHBOURS:
             members = np.take_along_axis(nearest, picks(min(NEIGHBOURS[model], len(rows))), axis=1)
             squares = match_residuals(model, fit_hypotheses(model, matches, members), matches)
-            limits = np.sort(squares, axis=1)[:, _KEPT - 1, None]
+            keys = squares.view(np.int32)  # They sort in the same order, and faster.
+            limits = np.sort(keys, axis=1)[:, _KEPT - 1, None]
             cores[pair, model] = rows[members]
-            kept[rows, pair, model] = np.packbits(squares <= limits).reshape(len(rows), -1)
+            kept[rows, pair, model] = np.packbits(keys <= limits).reshape(len(rows), -1)
 
-    for _ in progress(thread_map(fill, range(len(pairs))), "Fitting hypotheses", len(pairs)):
+    each = thread_map if seen_at_once(tracks) > _FEW_TRACKS else map
+    for _ in progress(each(fill, range(len(pairs))), "Fitting hypotheses", len(pairs)):
         pass
     return cores, kept
 

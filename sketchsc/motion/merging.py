@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sketchsc._core.jit import kernel
 from sketchsc.motion.bodies import Bodies
 from sketchsc.motion.tracks import ROUNDING, mean_known, seen_at_once, steps
 
@@ -64,8 +65,9 @@ class Merger:
         sizes = members.sum(axis=1)
         fits = np.array([self.bodies.residuals(piece) for piece in members])
         own = np.where(labels >= 0, fits[labels, 0, np.arange(len(labels))], np.nan)
-        plain, charged = _piece_means(fits.transpose(1, 0, 2), members)  # [body, piece]
-        expected = self._expected_residuals(own, members)
+        means = _piece_means(fits.reshape(-1, len(labels)), labels)
+        plain, charged = means[::2], means[1::2]  # [body, piece]
+        expected = self._expected_residuals(own, labels)
         predictions = _or(plain - expected[:, None], _UNKNOWN)
         before_union = (
             predictions
@@ -82,7 +84,7 @@ class Merger:
                 break  # Not even a perfect fit would win.
             union = self.bodies.residuals(members[large] | members[small])
             changes = np.array([union.plain - own, union.charged - union.plain])
-            rises, parallaxes = _or(_piece_means(changes, members[[small, large]]), 0)
+            rises, parallaxes = _or(_piece_means(changes, labels)[:, [small, large]], 0)
             total = max(rises @ sizes[[small, large]], 0)
             evidence = before_union[large, small] + _union_evidence(rises[0], total / sizes[small])
             if evidence + priors[large, small] < least:
@@ -98,11 +100,12 @@ class Merger:
         assert best is not None
         return best
 
-    def _expected_residuals(self, own: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def _expected_residuals(self, own: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Return the log residual (pieces,) that noise alone would give tracks of such speeds."""
         known = np.sort(own[~np.isnan(own)])
         noise = np.exp(known[len(known) // 2]) if len(known) else ROUNDING
-        return np.log(noise + _SLIP * _or(np.exp(_piece_means(self.speeds, members)), 0))
+        speeds = np.exp(_piece_means(self.speeds[None], labels)[0])
+        return np.log(noise + _SLIP * _or(speeds, 0))
 
     def cuts(self, labels: np.ndarray) -> np.ndarray:
         """Return the normalised cut between each two pieces, given their labels (n,)."""
@@ -125,11 +128,16 @@ def _union_evidence(own_rise: float, total_rise: float) -> float:
     return own_rise + _RISE_WEIGHT * np.log(total_rise + _LEAST_RISE)
 
 
-def _piece_means(values: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Average the known `values` (..., n) over each piece's `members` (pieces, n)."""
-    known, weights = ~np.isnan(values), members.T.astype(float)
-    with np.errstate(invalid="ignore"):
-        return (np.where(known, values, 0) @ weights) / (known @ weights)
+@kernel
+def _piece_means(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Average the known `values` (rows, n) over each piece of `labels` (n,): (rows, pieces)."""
+    sums, counts = np.zeros((2, len(values), labels.max() + 1))
+    for row in range(len(values)):
+        for i, label in enumerate(labels):
+            if label >= 0 and not np.isnan(values[row, i]):
+                sums[row, label] += values[row, i]
+                counts[row, label] += 1
+    return sums / counts
 
 
 def _or(values: np.ndarray, default: float) -> np.ndarray:
