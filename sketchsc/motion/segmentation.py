@@ -42,7 +42,7 @@ class Segmenter:
     """The clustering of a sample of tracks (n, frames, 2), given their links (n, n)."""
 
     # The pieces beyond k in each cut, in the order tried.
-    spare_pieces: tuple[int, ...] = (7, 14, 5, 9, 11, 17, 20)
+    spare_pieces: tuple[int, ...] = (5, 11, 7, 9, 14, 17, 20)
 
     def __init__(self, tracks: np.ndarray, links: sparse.csr_array) -> None:
         self.tracks, self.links = tracks, links
