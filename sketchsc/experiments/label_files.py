@@ -65,7 +65,7 @@ class GivenLabels:
         ]
 
     def read(self, sequence: Sequence, loaded: Loaded) -> np.ndarray:
-        """Return a label for each row of a sequence's file, matched by id where both files have ids."""
+        """Return a label for each row of a sequence's file, matched by id if both have ids."""
         files, n, ids = self.files_for(sequence), loaded.n_in_file, loaded.ids
         if not files:
             raise InputError(

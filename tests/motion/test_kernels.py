@@ -5,7 +5,9 @@ import pytest
 
 from sketchsc.motion import make_tracks, rigid
 from sketchsc.motion.affinity import link_tracks
+from sketchsc.motion.bodies import _add_window
 from sketchsc.motion.hypotheses import NEIGHBOURS, draw_hypotheses
+from sketchsc.motion.merging import _piece_means
 from sketchsc.motion.solvers import null_vectors, solve
 from sketchsc.motion.two_view import (
     AFFINE,
@@ -155,3 +157,20 @@ def test_a_few_mismatches_do_not_spoil_a_fit_in_two_frames():
     tracks[:8, 1] = np.random.default_rng(0).uniform(-1, 1, (8, 2))
     _, squares, _ = rigid.body_residuals(*window(tracks), 0, np.arange(80))
     assert np.median(squares[8:]) < 4 * (0.3 / 300) ** 2
+
+
+def test_piece_means_skip_strays_and_unknown_values():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(-1, 4, 200)
+    values = np.where(rng.random((3, 200)) < 0.2, np.nan, rng.normal(size=(3, 200)))
+    expected = [np.nanmean(values[:, labels == piece], axis=1) for piece in range(4)]
+    np.testing.assert_allclose(_piece_means(values, labels), np.transpose(expected))
+
+
+def test_windows_add_up_by_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    totals, rows, means = rng.random((3, 30)), rng.permutation(30)[:12], rng.random((3, 12))
+    expected = totals.copy()
+    expected[:, rows] += [means[0], *(means[0] * means[1:])]
+    _add_window(totals, rows, means)
+    np.testing.assert_allclose(totals, expected)

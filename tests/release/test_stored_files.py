@@ -1,6 +1,7 @@
 """Files that a release stored open whole. None of them may ever be made again."""
 
 import shutil
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from sketchsc import (
     InputError,
+    SketchSC,
     build_sketch,
     cluster_sketch,
     error_fraction,
@@ -18,8 +20,10 @@ from sketchsc import (
 from sketchsc.api import sketch_info
 
 VERSION_1 = Path(__file__).parent / "version-1"
+VERSION_2 = Path(__file__).parent / "version-2"
 
 samplers = pytest.mark.parametrize("sampler", ["anchored", "uniform"])
+cores = pytest.mark.parametrize("cores", ["flats", "landmarks"])
 
 
 @samplers
@@ -52,3 +56,29 @@ def test_a_version_1_sketch_is_saved_as_one_and_takes_no_more_rows(tmp_path):
     rows = np.ones((5, sketch.header["n_features"]))
     with pytest.raises(InputError, match="version 1 does not keep the cores"):
         build_sketch(rows, tmp_path / "again.h5", append=True)
+
+
+@pytest.mark.parametrize("kind", ["flats", "landmarks", "uniform", "motion"])
+def test_version_2_files_open_whole(kind):
+    sketch, expected = load_sketch(VERSION_2 / f"{kind}.h5"), np.load(VERSION_2 / f"{kind}.npz")
+    edges, weights = sketch.edges()
+    stored = (edges.astype("<i8"), weights.astype("<f4"))
+    assert [zlib.crc32(array.tobytes()) for array in stored] == list(expected["checksums"])
+    assert error_fraction(expected["truth"], hsclr(sketch, 2, random_state=0)) == 0
+
+
+@cores
+def test_version_2_files_take_more_rows(cores, tmp_path):
+    path = shutil.copy(VERSION_2 / f"{cores}.h5", tmp_path)
+    old = np.load(VERSION_2 / f"{cores}.npz")
+    build_sketch(old["points"][:50] + np.float32(0.005), path, append=True)
+    truth = np.append(old["truth"], old["truth"][:50])
+    assert error_fraction(truth, hsclr(load_sketch(path), 2, random_state=0)) == 0
+
+
+@cores
+def test_stored_models_label_rows_as_they_did(cores):
+    model = SketchSC.load(VERSION_2 / f"{cores}-model.h5")
+    before = np.load(VERSION_2 / f"{cores}.npz")
+    assert np.array_equal(model.predict(before["points"]), before["labels"])
+    assert np.array_equal([flat.center for flat in model.flats_], before["centers"])
