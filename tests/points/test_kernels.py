@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score
 
 from sketchsc._core.labels import compact
@@ -88,8 +89,18 @@ def between(graph, labels):
 def test_contracting_and_information(seed):
     graph, labels = random_graph(seed)
     np.testing.assert_allclose(cuts.contracted(graph, labels).toarray(), between(graph, labels))
-    expected = mutual_info_score(None, None, contingency=np.rint(1e6 * between(graph, labels)))
-    assert cuts.information(graph, labels).mutual == pytest.approx(expected, rel=1e-4)
+    counts = np.rint(1e6 * between(graph, labels))
+    expected = mutual_info_score(None, None, contingency=counts) / entropy(counts.sum(axis=1))
+    assert cuts.information(graph, labels) == pytest.approx(expected, rel=1e-4)
+
+
+@seeds
+def test_modularity_sums_over_the_pairs_inside_clusters(seed):
+    graph, labels = random_graph(seed)
+    shares = graph.toarray() / graph.sum()
+    gains = shares - 0.5 * np.outer(*[shares.sum(axis=1)] * 2)
+    expected = gains[labels[:, None] == labels].sum()
+    assert cuts.modularity(graph, labels, 0.5) == pytest.approx(expected)
 
 
 @seeds

@@ -1,6 +1,6 @@
 """Cutting a sparse, symmetric graph: over-segment, merge, and refine."""
 
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,33 +13,19 @@ Graph: TypeAlias = sparse.csr_array
 
 _RESOLUTIONS = (1 / 8, 1 / 4, 1 / 2, 1, 2, 4)  # Times k: from few segments a cluster to many.
 _REPEATS = 3
+# The resolution of the modularity that ranks cuts. At 1 it would split a large cluster to even out
+# the sizes, and at 0 it would set a few stray nodes apart.
+_BALANCE = 0.5
 _DISPUTED = 0.01  # What is left of an edge that every try cuts, so that the graph stays whole.
 _PADDING = 0.1  # Of the mean volume, added to each cluster's, so that none withers to a few nodes.
 _SWEEPS = 10
 _NO_CUT = 1e-9  # Stands in for a cut of 0, so that the smallest parts are then merged first.
 
 
-class Information(NamedTuple):
-    """What the label at one end of an edge tells about that at the other, in nats."""
-
-    mutual: float
-    entropy: float  # Of one label: the most that there is to tell.
-
-    @property
-    def merit(self) -> float:
-        """Halfway between the mutual information, which would split a large cluster to even out
-        the sizes, and what is lost across the cut, which would set a few stray nodes apart."""
-        return self.mutual - self.entropy / 2
-
-    @property
-    def share(self) -> float:
-        return self.mutual / self.entropy if self.entropy > 0 else 0.0
-
-
 def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
     """Return the labels (n,) of at most k clusters.
 
-    Tries of like merit make different mistakes. So the edges that the best of them cut are
+    Tries that score alike make different mistakes. So the edges that the best of them cut are
     weakened, and that graph is cut again (consensus clustering: Lancichinetti and Fortunato, 2012).
     """
     if min(k, graph.shape[0]) == 1:
@@ -48,11 +34,11 @@ def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
     edges, agreed = graph.tocoo(), graph.copy()
     agreed.data *= _DISPUTED + np.mean([each[edges.row] == each[edges.col] for each in best], 0)
     again = (refine(graph, labels) for labels in ranked_cuts(agreed, k, seed))
-    return max([best[0], *again], key=lambda labels: information(graph, labels).merit)
+    return max([best[0], *again], key=lambda labels: modularity(graph, labels, _BALANCE))
 
 
 def ranked_cuts(graph: Graph, k: int, seed: int, repeats: int = 1) -> list[np.ndarray]:
-    """Cut into at most k clusters at each resolution. Returns labels (n,), highest merit first.
+    """Cut into at most k clusters at each resolution. Returns labels (n,), the best first.
 
     Cut straight into k, a graph may lose a few stray nodes and keep two clusters together. Cut
     into more, its segments are nearly pure.
@@ -66,7 +52,7 @@ def ranked_cuts(graph: Graph, k: int, seed: int, repeats: int = 1) -> list[np.nd
             resolution *= 2
         coarse = contracted(graph, segments)
         labels = refine(graph, refine(coarse, merge(coarse, k))[segments])
-        return information(graph, labels).merit, labels
+        return modularity(graph, labels, _BALANCE), labels
 
     tries = thread_map(attempt, range(repeats * len(_RESOLUTIONS)))
     return [labels for _, labels in sorted(tries, key=lambda pair: -pair[0])]
@@ -74,9 +60,14 @@ def ranked_cuts(graph: Graph, k: int, seed: int, repeats: int = 1) -> list[np.nd
 
 def best_modularity(graph: Graph, seed: int) -> float:
     """Return how well the graph falls into parts, whatever their number: from 0 to nearly 1."""
-    shares = contracted(graph, over_segment(graph, 1.0, np.random.default_rng([seed, 7])))
+    return modularity(graph, over_segment(graph, 1.0, np.random.default_rng([seed, 7])), 1.0)
+
+
+def modularity(graph: Graph, labels: np.ndarray, resolution: float) -> float:
+    """Return the weight's share inside the clusters (n,), less `resolution` times chance's."""
+    shares = contracted(graph, labels)
     shares /= shares.sum()
-    return float(shares.trace() - np.sum(shares.sum(axis=1) ** 2))
+    return float(shares.trace() - resolution * np.sum(shares.sum(axis=1) ** 2))
 
 
 def symmetric_graph(neighbors: np.ndarray, weights: np.ndarray) -> Graph:
@@ -128,13 +119,13 @@ def refine(graph: Graph, labels: np.ndarray) -> np.ndarray:
     return labels
 
 
-def information(graph: Graph, labels: np.ndarray) -> Information:
-    """Measure the labels (n,) at the two ends of a random edge."""
+def information(graph: Graph, labels: np.ndarray) -> float:
+    """Return how much the label (n,) at one end of an edge tells of the other's: from 0 to 1."""
     joint = contracted(graph, labels).tocoo()
     shares = joint.data / joint.data.sum()
     volumes = np.bincount(joint.row, shares)
     mutual = shares @ np.log(shares / (volumes[joint.row] * volumes[joint.col]))
-    return Information(float(mutual), float(-volumes @ np.log(volumes)))
+    return float(mutual / (-volumes @ np.log(volumes))) if len(volumes) > 1 else 0.0
 
 
 def _arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

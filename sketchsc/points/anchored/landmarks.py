@@ -143,7 +143,7 @@ def _merit(graph: cuts.Graph, k: Count, seed: int) -> float:
     """Say how well a graph holds k clusters: by the share of their labels that its edges tell."""
     if k == "auto":
         return cuts.best_modularity(graph, seed)
-    return cuts.information(graph, cuts.ranked_cuts(graph, k, seed)[0]).share
+    return cuts.information(graph, cuts.ranked_cuts(graph, k, seed)[0])
 
 
 def _in_view(rows: np.ndarray, view: View) -> Landmarks:
