@@ -47,7 +47,8 @@ def read_once() -> None:
 def memory(n: int) -> None:
     for rows in (1000, n):  # The first round compiles.
         generate(rows, 24)
-        reading = best_times(read_once, repeats=1)[0]
+        os.sync()  # A read that competes with the writing would flatter the ratios.
+        reading = best_times(read_once, repeats=3)[0]
         costs = {
             "`sketch`": sketch(),
             "`cluster` the sketch": run(
