@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from sketchsc._core.feedback import note, progress
 from sketchsc._core.labels import Clustering, in_order_of_appearance
@@ -14,6 +15,9 @@ from sketchsc.motion.tracks import visibility
 from sketchsc.sketch.store import Array
 
 _BLOCK_TRACKS = 8192
+_NEIGHBOURS = 4
+_VOTE = 2.0  # Unanimous neighbours outweigh a residual that is e² times as large.
+_LOOK_AHEAD = 20  # Frames. Tracks are neighbours if they would stay near for about this long.
 
 
 class Motions(NamedTuple):
@@ -43,7 +47,7 @@ def settle_sample(segmenter: Segmenter, found: Segmentation, outliers: bool) -> 
 
 
 def label_tracks(positions: Array, sample: np.ndarray, motions: Motions) -> Clustering:
-    """Label all tracks (n, frames, 2). Those outside the `sample` join the body that fits best."""
+    """Label all tracks (n, frames, 2). Those outside the `sample` go by fit and neighbours."""
     n = positions.shape[0]
     labels, confidence, judged = np.full(n, -1), np.zeros(n), np.zeros(n, bool)
     labels[sample], confidence[sample], judged[sample] = motions.labels, motions.confidence, True
@@ -72,9 +76,29 @@ def _place(tracks: np.ndarray, motions: Motions) -> tuple[np.ndarray, np.ndarray
     bodies = Bodies(np.concatenate([tracks, motions.tracks]), np.arange(len(members)) < m)
     residuals = bodies.charged(members)[:m]
     costs, judged = placement_costs(residuals), ~np.isnan(residuals).all(axis=1)
+    costs -= _VOTE * _votes(bodies, members, np.sum(costs < _VOTE, axis=1) > 1)
     labels = costs.argmin(axis=1)
     fits = judged & ~(residuals[np.arange(m), labels] > motions.limits[labels])
     return np.where(fits, labels, -1), _confidence(costs, labels), judged
+
+
+def _votes(bodies: Bodies, members: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    """Return each motion's share (m, motions) of the members that lie near and move alike.
+
+    They stand in for the links that the first m tracks lack. Only those marked in `is_open` (m,)
+    are looked up, as no vote would move the others.
+    """
+    votes, asked = np.zeros((len(is_open), members.max() + 1)), np.flatnonzero(is_open)
+    for rows, positions, seen, reference in bodies.windows:
+        new, old = np.isin(rows, asked), members[rows] >= 0
+        if new.any() and old.sum() >= _NEIGHBOURS:
+            times = (np.arange(len(seen)) - reference)[:, None] * seen
+            shifts = (positions - positions[:, [reference]]) * np.sign(times)
+            velocities = shifts.sum(axis=1) / np.abs(times).sum(axis=0)
+            states = np.vstack([positions[:, reference], _LOOK_AHEAD * velocities]).T
+            nearest = KDTree(states[old]).query(states[new], _NEIGHBOURS)[1]
+            np.add.at(votes, (rows[new, None], members[rows[old]][nearest]), 1)
+    return votes / np.maximum(votes.sum(axis=1, keepdims=True), 1)
 
 
 def _confidence(costs: np.ndarray, labels: np.ndarray) -> np.ndarray:

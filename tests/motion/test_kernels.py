@@ -5,8 +5,9 @@ import pytest
 
 from sketchsc.motion import make_tracks, rigid
 from sketchsc.motion.affinity import link_tracks
-from sketchsc.motion.bodies import _add_window
+from sketchsc.motion.bodies import Bodies, _add_window
 from sketchsc.motion.hypotheses import NEIGHBOURS, draw_hypotheses
+from sketchsc.motion.labelling import _votes
 from sketchsc.motion.merging import _piece_means
 from sketchsc.motion.solvers import null_vectors, solve
 from sketchsc.motion.two_view import (
@@ -174,3 +175,14 @@ def test_windows_add_up_by_degrees_of_freedom():
     expected[:, rows] += [means[0], *(means[0] * means[1:])]
     _add_window(totals, rows, means)
     np.testing.assert_allclose(totals, expected)
+
+
+def test_votes_come_from_tracks_that_move_alike_where_two_motions_overlap():
+    rng = np.random.default_rng(0)
+    truth = np.arange(300) % 2
+    velocities = np.array([[0.03, 0], [-0.03, 0]])[truth]
+    tracks = rng.random((300, 1, 2)) + np.arange(8)[:, None] * velocities[:, None]
+    tracks[::3, :2] = np.nan
+    further, is_open = np.arange(300) < 50, np.arange(50) < 40
+    votes = _votes(Bodies(tracks, further), np.where(further, -1, truth), is_open)
+    np.testing.assert_array_equal(votes, np.eye(2)[truth[:50]] * is_open[:, None])
