@@ -28,8 +28,6 @@ def best_cut(graph: Graph, k: int, seed: int) -> np.ndarray:
     Tries that score alike make different mistakes. So the edges that the best of them cut are
     weakened, and that graph is cut again (consensus clustering: Lancichinetti and Fortunato, 2012).
     """
-    if min(k, graph.shape[0]) == 1:
-        return np.zeros(graph.shape[0], np.int64)
     best = ranked_cuts(graph, k, seed, _REPEATS)[: len(_RESOLUTIONS)]
     edges, agreed = graph.tocoo(), graph.copy()
     agreed.data *= _DISPUTED + np.mean([each[edges.row] == each[edges.col] for each in best], 0)
@@ -44,6 +42,8 @@ def ranked_cuts(graph: Graph, k: int, seed: int, repeats: int = 1) -> list[np.nd
     into more, its segments are nearly pure.
     """
     k = min(k, graph.shape[0])
+    if k == 1:
+        return [np.zeros(graph.shape[0], np.int64)]
 
     def attempt(number: int) -> tuple[float, np.ndarray]:
         rng = np.random.default_rng([seed, 6, number])
