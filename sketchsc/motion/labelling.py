@@ -76,8 +76,9 @@ def _place(tracks: np.ndarray, motions: Motions) -> tuple[np.ndarray, np.ndarray
     bodies = Bodies(np.concatenate([tracks, motions.tracks]), np.arange(len(members)) < m)
     residuals = bodies.charged(members)[:m]
     costs, judged = placement_costs(residuals), ~np.isnan(residuals).all(axis=1)
-    costs -= _VOTE * _votes(bodies, members, np.sum(costs < _VOTE, axis=1) > 1)
-    labels = costs.argmin(axis=1)
+    # Only doubtful tracks get votes, so these decide the label but stay out of the confidence.
+    votes = _votes(bodies, members, np.sum(costs < _VOTE, axis=1) > 1)
+    labels = (costs - _VOTE * votes).argmin(axis=1)
     fits = judged & ~(residuals[np.arange(m), labels] > motions.limits[labels])
     return np.where(fits, labels, -1), _confidence(costs, labels), judged
 

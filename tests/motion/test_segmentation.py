@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sketchsc import InputError, MotionSegmentation, ResultWarning, error_fraction
 from sketchsc.io.folders import list_entries
 from sketchsc.io.tracks import open_tracks
-from sketchsc.motion import counting, make_tracks
+from sketchsc.motion import counting, labelling, make_tracks
 
 
 def segment(tracks, k, **settings):
@@ -57,6 +57,15 @@ def test_tracks_beyond_the_sample_are_labelled_too():
     model = segment(tracks, 3)
     assert len(model.sketch_.arrays["sample"]) < len(tracks) / 4
     assert error_fraction(truth, model.labels_) <= 0.005
+
+
+def test_votes_raise_no_doubtful_track_above_the_clear_ones(monkeypatch):
+    tracks, _ = make_tracks([6000, 3000], n_frames=40, noise=1, hidden=0.7, random_state=0)
+    voted = segment(tracks, 2)
+    monkeypatch.setattr(labelling, "_VOTE", 0.0)
+    by_fit = segment(tracks, 2)
+    assert 0 < np.mean(voted.labels_ != by_fit.labels_) < 0.2
+    assert (voted.confidence_ <= by_fit.confidence_).all()
 
 
 def test_a_static_camera_without_noise():
